@@ -18,6 +18,12 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/target"
 )
 
+// DefaultSliceRows keeps memory under about 2 GiB.
+const DefaultSliceRows = 16_000_000
+
+// leastSliceRows keeps the slices few enough to finish.
+const leastSliceRows = 1000
+
 // Options says how to make up the rows. The zero value is ready for use.
 type Options struct {
 	Seed uint64
@@ -25,6 +31,8 @@ type Options struct {
 	Scale float64
 	// Solver is builtin, the default, or cbc.
 	Solver string
+	// SliceRows is about how many rows are fitted at once, which bounds memory. Zero means DefaultSliceRows.
+	SliceRows int64
 	// Bin is the folder of a private server's binaries. If empty, an installation is looked for.
 	Bin string
 	// AllowExtensions names extensions to install although PostgreSQL does not mark them as trusted.
@@ -89,9 +97,13 @@ func build(ctx context.Context, job *target.Job, db *copydb.DB) (*Result, error)
 func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
 	options.Scale = cmp.Or(options.Scale, 1)
 	options.Solver = cmp.Or(options.Solver, "builtin")
+	options.SliceRows = cmp.Or(options.SliceRows, DefaultSliceRows)
 	options.Log = cmp.Or(options.Log, slog.New(slog.DiscardHandler))
 	if !(options.Scale > 0 && options.Scale <= 1) {
 		return nil, fmt.Errorf("the scale is %g; it must be above 0 and at most 1", options.Scale)
+	}
+	if options.SliceRows < leastSliceRows {
+		return nil, fmt.Errorf("a slice of %d rows is too small; the least is %d", options.SliceRows, leastSliceRows)
 	}
 	if w.Catalog == nil {
 		return nil, errors.New("there are no captured queries to build a copy for")
@@ -101,7 +113,7 @@ func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
 		return nil, err
 	}
 	job := &target.Job{
-		Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver,
+		Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver, SliceRows: options.SliceRows,
 		AllowExtensions: options.AllowExtensions, Progress: options.Progress, FullSizes: fit.Sizes(w, 1),
 	}
 	if job.Sizes = job.FullSizes; job.Scale < 1 {
@@ -112,7 +124,12 @@ func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
 		if err != nil {
 			return nil, err
 		}
-		return fit.Run(ctx, fit.Input{Workload: whole, Conn: conn, Seed: job.Seed, Scale: job.Scale, Solver: backEnd, Ready: ready, Log: options.Log})
+		total := int64(0)
+		for _, rows := range job.Sizes {
+			total += rows
+		}
+		return fit.Run(ctx, fit.Input{Workload: whole, Conn: conn, Seed: job.Seed, Scale: job.Scale, SliceRows: job.SliceRows,
+			Solver: backEnd, Fitted: job.Stage("fitting", total), Ready: ready, Log: options.Log})
 	}
 	return job, nil
 }

@@ -15,8 +15,9 @@ import (
 const (
 	loopBuffer = 128 << 10
 	maxLoops   = 8
-	// busyWait is how many milliseconds a loop keeps its processor while it waits.
-	busyWait = 10
+	// heldWait bounds, in milliseconds, a wait that keeps its processor. The runtime's preemption signal ends
+	// it far sooner. A timer as near as that would have to be set in hardware for many a message.
+	heldWait = 200
 )
 
 // loops shares links out among event loops, one for every two processors.
@@ -91,6 +92,7 @@ type loop struct {
 	sockets     []*socket // by descriptor
 	buffer      []byte
 	mayHold     bool // there is another processor for the rest of the program
+	empties     int  // waits in a row that brought no event; after two, traffic has stopped
 	stopped     bool
 
 	mu     sync.Mutex
@@ -164,17 +166,18 @@ func (l *loop) runPosted() {
 // scheduler, which would otherwise hand the processor to another thread and back
 // for many a message. The runtime can still preempt it: its signal ends the wait.
 func (l *loop) wait(events []unix.EpollEvent) int {
-	if l.mayHold {
+	if l.mayHold && l.empties < 2 {
 		n, _, errno := syscall.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epoll),
-			uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), busyWait, 0, 0)
-		if errno != 0 {
-			return 0 // it can only be interrupted
+			uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), heldWait, 0, 0)
+		if errno != 0 || n == 0 { // it can only be interrupted
+			l.empties++
+			return 0
 		}
-		if n > 0 {
-			return int(n)
-		}
+		l.empties = 0
+		return int(n)
 	}
 	n, _ := unix.EpollWait(l.epoll, events, -1)
+	l.empties = 0
 	return max(n, 0)
 }
 

@@ -17,6 +17,8 @@ type Tally struct {
 	Err error
 	// Assumed marks a rule that holds by construction. It is counted only when a change might break it.
 	Assumed bool
+	// SharesKeys marks a count whose keys other slices may have too, so that it cannot be assumed.
+	SharesKeys bool
 	// Obstacle is the constraint that most often stood in the way of this one.
 	Obstacle *Tally
 	// Occurrences lists where the current table appears in it.
@@ -104,10 +106,11 @@ func (t *Tally) GroupSizes() []int32 {
 	return sizes
 }
 
-// Release frees what only counting needs.
-func (t *Tally) Release(last bool) {
-	if t.Occurrences, t.bits = nil, nil; last {
-		t.keys = nil
+// Release frees what counting the current table needed. The keys go too if no later table can have them.
+func (t *Tally) Release(keys bool) {
+	t.Occurrences, t.bits, t.Assumed = nil, nil, false
+	if keys && t.keys != nil {
+		t.keys, t.spread = newCounter(0), 0
 	}
 }
 

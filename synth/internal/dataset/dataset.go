@@ -12,5 +12,5 @@ type Table interface {
 	// Binary reports whether Append writes COPY's binary format, and not its text format.
 	Binary() bool
 	// Append adds rows [from, to) to dst, without the binary format's header and trailer.
-	Append(dst []byte, from, to int64) []byte
+	Append(dst []byte, from, to int64) ([]byte, error)
 }

@@ -113,22 +113,20 @@ func Write(ctx context.Context, job *target.Job, scratch *copydb.DB, dir string,
 }
 
 func (e *emitter) writeTables(ctx context.Context, job *target.Job) ([]workload.Outcome, error) {
-	var all, own int64
+	var own int64
 	for i, table := range job.Workload.Catalog.Tables {
 		e.numbers[table.Name] = i + 1
 		if table.HoldsRows() {
 			span := load.Part(job.Sizes[table.Name], e.shard.Index-1, e.shard.Count)
-			all, own = all+job.Sizes[table.Name], own+span.To-span.From
+			own += span.To - span.From
 		}
 	}
-	fitted := job.Stage("fitting", all)
 	e.wrote = job.Stage("writing", own)
 	slots := semaphore.NewWeighted(int64(copydb.Workers()))
 	group, ctx := errgroup.WithContext(ctx)
 	var outcomes []workload.Outcome
 	group.Go(func() (err error) {
 		outcomes, err = job.Fit(ctx, e.scratch, func(rows dataset.Table) error {
-			fitted(rows.Len())
 			group.Go(func() error {
 				if err := slots.Acquire(ctx, 1); err != nil {
 					return err

@@ -22,8 +22,28 @@ func (f *fitter) modelReference(ctx context.Context, dim *table.Dim) error {
 	if err := f.placeParentKeys(ctx, dim); err != nil {
 		return err
 	}
-	t := dim.Table
 	dim.SetParents(f.needOf(dim).seed)
+	def, purpose := dim.Table.Def, "children by "+dim.Ref.Key.Name
+	if !f.plan.Sliced(def) || slices.ContainsFunc(dim.Ref.Parents, func(parent *table.Table) bool { return f.plan.Sliced(parent.Def) }) {
+		return f.shareChildren(ctx, dim, int64(dim.Table.Rows), f.random(def, purpose))
+	}
+	// All slices share these parents, so each works out the same children for the whole table, and takes its part.
+	if err := f.shareChildren(ctx, dim, f.wholeRows(dim), rand.New(rand.NewPCG(f.seedFor(def, purpose), f.Seed))); err != nil {
+		return err
+	}
+	dealer := column.Dealer{Slice: f.slice}
+	for code, rows := range dim.Counts {
+		_, own := dealer.Deal(int64(rows))
+		if dim.Counts[code] = int32(own); dim.Unique && code > 0 && own == 0 && (rows > 0 || int64(code)%f.slice.Count != f.slice.Index) {
+			dim.Ban(uint32(code))
+		}
+	}
+	return nil
+}
+
+// shareChildren sets a key's Counts for that many rows.
+func (f *fitter) shareChildren(ctx context.Context, dim *table.Dim, rows int64, random *rand.Rand) error {
+	t := dim.Table
 	weights, common, err := f.parentWeights(ctx, dim)
 	if err != nil {
 		return fmt.Errorf("modelling the key %s of %s: %w", dim.Ref.Key.Name, t.Def.Name, err)
@@ -34,18 +54,17 @@ func (f *fitter) modelReference(ctx context.Context, dim *table.Dim) error {
 			allowed++
 		}
 	}
-	children := int64(t.Rows)
+	children := rows
 	if dim.Column.Stats != nil && !dim.Banned(0) {
-		children -= int64(math.Round(float64(dim.Column.Stats.NullShare) * float64(t.Rows)))
+		children -= int64(math.Round(float64(dim.Column.Stats.NullShare) * float64(rows)))
 	}
 	if room := int64(allowed) * int64(dim.Max); children > room {
 		if dim.Banned(0) {
-			return fmt.Errorf("%s needs %d rows, but its key %s leaves room for %d", t.Def.Name, t.Rows, dim.Ref.Key.Name, room)
+			return fmt.Errorf("%s needs %d rows, but its key %s leaves room for %d", t.Def.Name, rows, dim.Ref.Key.Name, room)
 		}
 		children = room
 	}
-	random := f.random(t.Def, "children by "+dim.Ref.Key.Name)
-	inUse := f.parentsInUse(dim, children)
+	inUse := min(f.parentsInUse(dim)*float64(rows)/float64(max(f.wholeRows(dim), 1)), float64(children))
 	if inUse >= float64(allowed) {
 		// All parents have a child, even those beyond the ends of the child's sampled histogram.
 		for code := 1; code < dim.Size(); code++ {
@@ -65,7 +84,8 @@ func (f *fitter) modelReference(ctx context.Context, dim *table.Dim) error {
 	for i, rows := range allocate.Share(kept, children, dim.Max, random) {
 		dim.Counts[codes[i]] = rows
 	}
-	dim.Counts[0] = int32(int64(t.Rows) - children)
+	dim.Counts[0] = int32(rows - children)
+	f.shapeGroups(dim, rows, random)
 	return nil
 }
 
@@ -111,7 +131,7 @@ func (f *fitter) parentWeights(ctx context.Context, dim *table.Dim) (weights []f
 				}
 			}
 		}
-		if err := f.weighByColumn(ctx, field, denoised(def, t.Rows), weights, common); err != nil {
+		if err := f.weighByColumn(ctx, field, denoised(def, f.wholeRows(dim)), weights, common); err != nil {
 			return nil, nil, err
 		}
 	}
@@ -161,7 +181,7 @@ func (f *fitter) weighByColumn(ctx context.Context, field table.Field, def *cata
 
 // denoised drops a column's common values if chance alone could have put them there. Of a
 // million parents with four children each, some are sampled thrice, and would get 600 children.
-func denoised(def *catalog.Column, rows int) *catalog.Column {
+func denoised(def *catalog.Column, rows int64) *catalog.Column {
 	common := def.Stats.Slot(catalog.CommonValues).Numbers
 	if len(common) == 0 || rows <= sampleRows || enumerated(def) {
 		return def
@@ -176,20 +196,21 @@ func denoised(def *catalog.Column, rows int) *catalog.Column {
 	return &copied
 }
 
-// parentsInUse returns how many parents have a child.
-func (f *fitter) parentsInUse(dim *table.Dim, children int64) float64 {
+// parentsInUse returns how many parents have a child, in all slices together.
+func (f *fitter) parentsInUse(dim *table.Dim) float64 {
+	rows := float64(f.wholeRows(dim))
 	if known := f.distinct(dim); known > 0 && len(dim.Ref.Key.Columns) == 1 {
-		return float64(min(known, children))
+		return float64(known)
 	}
 	combinations := 1.0
 	for _, name := range dim.Ref.Key.Columns {
-		distinct := dim.Table.Def.Column(name).Stats.DistinctIn(float64(dim.Table.Rows))
+		distinct := dim.Table.Def.Column(name).Stats.DistinctIn(rows)
 		if distinct == 0 || dim.Unique {
-			return float64(children)
+			return rows
 		}
 		combinations *= distinct
 	}
-	return min(combinations, float64(children))
+	return min(combinations, rows)
 }
 
 // thin keeps about that many parents, the heavier the likelier, and varies their weights as chance would.
@@ -237,8 +258,7 @@ func thin(weights []float64, common []bool, keep, children float64, random *rand
 //
 // No group can have more rows than that column has values. And if its commonest value is in nearly every
 // group, it numbers the rows: as many groups have a third row as there are rows with the third commonest value.
-func (f *fitter) shapeGroups(dim *table.Dim) {
-	t := dim.Table
+func (f *fitter) shapeGroups(dim *table.Dim, total int64, random *rand.Rand) {
 	for _, partner := range keyPartners(dim) {
 		if !enumerated(partner) || enumerated(dim.Column) {
 			continue
@@ -251,18 +271,17 @@ func (f *fitter) shapeGroups(dim *table.Dim) {
 				codes, weights = append(codes, uint32(code)), append(weights, float64(rows))
 			}
 		}
-		if len(codes)*len(shares) < t.Rows {
+		if int64(len(codes)*len(shares)) < total {
 			continue
 		}
-		random := f.random(t.Def, "groups of "+dim.Column.Name)
-		if float64(shares[0])*float64(t.Rows) > 0.9*float64(len(codes)) {
+		if float64(shares[0])*float64(total) > 0.9*float64(len(codes)) {
 			for i := range weights {
 				draw := float32(random.Float64()) * shares[0]
 				weights[i] = float64(sort.Search(len(shares), func(k int) bool { return shares[k] <= draw }))
 			}
 		}
 		dim.Max = min(dim.Max, int32(len(shares)))
-		for i, rows := range allocate.Share(weights, int64(t.Rows), dim.Max, random) {
+		for i, rows := range allocate.Share(weights, total, dim.Max, random) {
 			dim.Counts[codes[i]] = rows
 		}
 	}

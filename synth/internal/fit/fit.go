@@ -1,17 +1,16 @@
 // Package fit invents a workload's rows. It takes the tables one at a time,
 // parents first, through the stages: model, fuse and allocate, repair.
 // A count belongs to the last table that it reads, which is the one bent to meet it.
+// Tables too large for memory go through all that once for each slice: see package slicing.
 package fit
 
 import (
 	"context"
-	"fmt"
 	"hash/fnv"
 	"log/slog"
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -23,6 +22,7 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/count"
 	"github.com/pgrepro/pgrepro/synth/internal/dataset"
 	"github.com/pgrepro/pgrepro/synth/internal/repair"
+	"github.com/pgrepro/pgrepro/synth/internal/slicing"
 	"github.com/pgrepro/pgrepro/synth/internal/solver"
 	"github.com/pgrepro/pgrepro/synth/internal/table"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
@@ -38,8 +38,12 @@ type Input struct {
 	Conn *pgx.Conn
 	Seed uint64
 	// Scale is the share of the large tables' rows to make. 0 means all.
-	Scale  float64
-	Solver solver.Solver
+	Scale float64
+	// SliceRows is about how many rows are fitted at once.
+	SliceRows int64
+	Solver    solver.Solver
+	// Fitted is told of further rows that are done.
+	Fitted func(rows int64)
 	// Ready is called once for each table that holds rows, as soon as they are final.
 	Ready func(dataset.Table) error
 	Log   *slog.Logger
@@ -47,14 +51,22 @@ type Input struct {
 
 type fitter struct {
 	Input
+	*analyse.Analysis
 	oracle *column.Oracle
 	tables map[*catalog.Table]*table.Table
 	rules  map[*catalog.Table]*analyse.Rules
 	leaves map[catalog.Name][]*catalog.Table
 	needs  map[*table.Dim]*need
 	// position holds each table's place in the order of fitting.
-	position map[*table.Table]int
-	inOrder  []*catalog.Column
+	position map[*catalog.Table]int
+
+	plan *slicing.Plan
+	// slice is the one that tables holds of each sliced table. The first comes with all the whole tables.
+	slice column.Slice
+	// domains holds each column's values, in all slices together.
+	domains map[*catalog.Column]*column.Domain
+	passing map[conditionOn][]float64
+	spills  map[*catalog.Table]*table.Spill
 	// modelling holds the dimensions being modelled, to catch keys that go round in a circle.
 	modelling map[*table.Dim]bool
 }
@@ -71,10 +83,13 @@ func Sizes(w *workload.Workload, scale float64) map[catalog.Name]int64 {
 // Run makes all rows, and says how near they come to each count of the captured plans.
 func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	snapshot := in.Workload.Catalog
-	analysis := analyse.Workload(in.Workload, in.Scale)
-	f := &fitter{Input: in, oracle: column.NewOracle(in.Conn, snapshot), rules: analyse.TableRules(snapshot), modelling: map[*table.Dim]bool{}}
-	f.oracle.Log, f.inOrder = in.Log, analysis.InOrder
-	if err := f.layOut(analysis.Sizes); err != nil {
+	f := &fitter{Input: in, Analysis: analyse.Workload(in.Workload, in.Scale), oracle: column.NewOracle(in.Conn, snapshot),
+		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(), tables: map[*catalog.Table]*table.Table{},
+		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{},
+		spills: map[*catalog.Table]*table.Spill{}, modelling: map[*table.Dim]bool{}}
+	f.oracle.Log, f.plan = in.Log, slicing.New(snapshot, f.Analysis, f.rules, in.SliceRows)
+	f.slice.Count = f.plan.Count
+	if err := f.layOut(); err != nil {
 		return nil, err
 	}
 	restore, err := adoptSettings(ctx, in.Conn, in.Workload)
@@ -83,57 +98,62 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	}
 	defer restore()
 
-	order := f.order(analysis.Constraints)
-	var tallies []*count.Tally
-	for _, t := range order {
-		for _, c := range f.hardRules(t) {
-			tallies = append(tallies, count.NewTally(c))
-		}
+	order := f.order()
+	var constraints []*view.Constraint
+	for _, def := range order {
+		constraints = append(constraints, f.hardRules(f.tables[def])...)
 	}
-	for _, c := range analysis.Constraints {
-		tallies = append(tallies, count.NewTally(c))
+	constraints = append(constraints, f.Constraints...)
+	f.gatherNeeds(constraints, order)
+	quotas, err := f.quotas(ctx, constraints)
+	if err != nil {
+		return nil, err
 	}
-	f.gatherNeeds(tallies, order)
-	duties := assign(tallies, order)
-	for _, t := range order {
-		if err := f.fitTable(ctx, t, duties[t]); err != nil {
+	for {
+		if err := f.fitSlice(ctx, quotas, order); err != nil {
 			return nil, err
 		}
-		if err := in.Ready(t.Dataset()); err != nil {
+		if f.slice.Index++; f.slice.Index == f.slice.Count {
+			return append(outcomes(quotas), f.Skipped...), nil
+		}
+		order = slices.DeleteFunc(order, func(def *catalog.Table) bool { return !f.plan.Sliced(def) })
+		if err := f.layOut(); err != nil {
 			return nil, err
 		}
+		f.gatherNeeds(constraints, order)
 	}
-	return append(outcomes(tallies), analysis.Skipped...), nil
 }
 
-// adoptSettings makes names and times in the plans' conditions mean what they meant in production.
-func adoptSettings(ctx context.Context, conn *pgx.Conn, w *workload.Workload) (restore func(), err error) {
-	path := []string{"pg_catalog", "public"}
-	for _, extension := range w.Catalog.Extensions {
-		path = append(path, catalog.Quote(extension.Schema))
+// fitSlice fits the current slice of the tables, and hands over those that are then complete.
+func (f *fitter) fitSlice(ctx context.Context, quotas []*quota, order []*catalog.Table) error {
+	if f.slice.Count > 1 {
+		f.Log.Info("fitting the largest tables in slices", "slice", f.slice.Index+1, "of", f.slice.Count)
 	}
-	for _, object := range w.Catalog.Objects {
-		path = append(path, catalog.Quote(object.Name.Schema))
-	}
-	settings := map[string]string{"search_path": strings.Join(slices.Compact(path), ",")}
-	for _, name := range []string{"TimeZone", "default_text_search_config"} {
-		if value := w.Catalog.Settings[name]; value != "" {
-			settings[name] = value
+	duties := f.assign(quotas, order)
+	for _, def := range order {
+		t := f.tables[def]
+		if err := f.fitTable(ctx, t, duties[def]); err != nil {
+			return err
+		}
+		f.Fitted(int64(t.Rows))
+		if err := f.handOver(t); err != nil {
+			return err
 		}
 	}
-	const exchange = "SELECT pg_catalog.current_setting($1), pg_catalog.set_config($1, $2, false)"
-	for name, value := range settings {
-		var old string
-		if err := conn.QueryRow(ctx, exchange, name, value).Scan(&old, nil); err != nil {
-			return nil, fmt.Errorf("setting %s: %w", name, err)
-		}
-		settings[name] = old
+	return nil
+}
+
+func (f *fitter) handOver(t *table.Table) error {
+	if !f.plan.Sliced(t.Def) {
+		return f.Ready(t.Dataset())
 	}
-	return func() {
-		for name, value := range settings {
-			_, _ = conn.Exec(ctx, exchange, name, value) // a broken connection fails its next user with the cause
-		}
-	}, nil
+	if f.spills[t.Def] == nil {
+		f.spills[t.Def] = new(table.Spill)
+	}
+	if err := f.spills[t.Def].Add(t); err != nil || f.slice.Index < f.slice.Count-1 {
+		return err
+	}
+	return f.Ready(f.spills[t.Def])
 }
 
 // seedFor gives each part its own stream of chance, so that a change in one table leaves the others alone.
@@ -144,7 +164,7 @@ func (f *fitter) seedFor(def *catalog.Table, purpose string) uint64 {
 }
 
 func (f *fitter) random(def *catalog.Table, purpose string) *rand.Rand {
-	return rand.New(rand.NewPCG(f.seedFor(def, purpose), f.Seed))
+	return rand.New(rand.NewPCG(f.seedFor(def, purpose), f.Seed+uint64(f.slice.Index)))
 }
 
 func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) error {
@@ -174,8 +194,10 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) er
 	}
 	for _, d := range duties {
 		f.Log.Debug("counted", "count", d.tally.Count, "low", d.tally.AimLow, "high", d.tally.AimHigh, "of", d.tally.Constraint, "error", d.tally.Err)
-		f.warnIfBroken(d.tally)
-		d.tally.Release(d.last)
+		if d.last && d.final {
+			f.warnIfBroken(d.tally)
+		}
+		d.tally.Release(d.lastOfKeys())
 	}
 	t.Forget()
 	f.Log.Debug("fitted", "table", t.Def.Name)

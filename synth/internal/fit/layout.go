@@ -11,21 +11,25 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
-// layOut decides, for every table, which dimension fills which column.
-func (f *fitter) layOut(sizes map[*catalog.Table]int64) error {
-	f.tables = map[*catalog.Table]*table.Table{}
-	for def, rows := range sizes {
+// layOut decides, for every table that is still to be fitted, which dimension fills which column.
+func (f *fitter) layOut() error {
+	var fresh []*table.Table
+	for _, def := range f.Workload.Catalog.Tables {
+		rows, holdsRows := f.Analysis.Sizes[def]
+		if !holdsRows || f.slice.Index > 0 && !f.plan.Sliced(def) {
+			continue
+		}
 		if rows > maxRows {
 			return fmt.Errorf("%s has %d rows, and the limit for one table or partition is %d: use --scale", def.Name, rows, maxRows)
 		}
-		f.tables[def] = &table.Table{Def: def, Rows: int(rows), Fields: map[string]table.Field{}}
-	}
-	f.leaves = f.Workload.Catalog.Leaves()
-	for _, def := range f.Workload.Catalog.Tables {
-		t := f.tables[def]
-		if t == nil {
-			continue
+		if f.plan.Sliced(def) {
+			rows = f.slice.Of(rows)
 		}
+		f.tables[def] = &table.Table{Def: def, Rows: int(rows), Fields: map[string]table.Field{}}
+		fresh = append(fresh, f.tables[def])
+	}
+	for _, t := range fresh {
+		def := t.Def
 		for _, key := range fillingKeys(def, f.leaves) {
 			f.addReference(t, key, f.leaves[key.References])
 		}
@@ -35,10 +39,17 @@ func (f *fitter) layOut(sizes map[*catalog.Table]int64) error {
 			}
 		}
 		for _, text := range f.rules[def].Unmodelled {
-			f.Log.Warn("the rows may break a rule that could not be modelled", "rule", text)
+			f.warnOnce("the rows may break a rule that could not be modelled", "rule", text)
 		}
 	}
 	return nil
+}
+
+// warnOnce warns of what is the same in every slice.
+func (f *fitter) warnOnce(message string, attributes ...any) {
+	if f.slice.Index == 0 {
+		f.Log.Warn(message, attributes...)
+	}
 }
 
 func (f *fitter) addColumn(t *table.Table, def *catalog.Column) {
@@ -101,7 +112,7 @@ func (f *fitter) addReference(t *table.Table, key *catalog.Constraint, parents [
 	for i, name := range key.Columns {
 		def := t.Def.Column(name)
 		if def.Generated != "" || parents[0].Column(key.ReferencedColumns[i]).Generated != "" {
-			f.Log.Warn("a foreign key on a generated column is not modelled", "table", t.Def.Name, "key", key.Name)
+			f.warnOnce("a foreign key on a generated column is not modelled", "table", t.Def.Name, "key", key.Name)
 			return
 		}
 		// A column that must be present even where the key is NULL, or that the key refers back to, needs values of its own.

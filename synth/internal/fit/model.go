@@ -20,52 +20,67 @@ func (f *fitter) model(ctx context.Context, dim *table.Dim) error {
 	}
 	f.modelling[dim] = true
 	defer delete(f.modelling, dim)
-	build := f.modelColumn
 	if dim.Ref != nil {
-		build = f.modelReference
+		return f.modelReference(ctx, dim)
 	}
-	if err := build(ctx, dim); err != nil {
+	return f.modelColumn(ctx, dim)
+}
+
+func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
+	domain, err := f.domain(ctx, dim)
+	if err != nil {
 		return err
 	}
+	if def := dim.Table.Def; f.plan.Sliced(def) {
+		domain = domain.Slice(f.slice, f.plan.Apart(def, dim.Column.Name))
+	}
+	need, inOrder := f.needOf(dim), slices.Contains(f.InOrder, dim.Column)
+	if dim.SetDomain(domain, need.stored || inOrder, need.seed); inOrder {
+		dim.Order.Sorted, dim.Order.Descending = 1, false
+	}
 	if dim.Stored() {
-		f.shapeGroups(dim)
+		f.shapeGroups(dim, int64(dim.Table.Rows), f.random(dim.Table.Def, "groups of "+dim.Column.Name))
 	}
 	return nil
 }
 
-func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
-	t, need := dim.Table, f.needOf(dim)
+// domain returns a column's values in the whole table. It is nil while they are being made, for columns that borrow in a circle.
+func (f *fitter) domain(ctx context.Context, dim *table.Dim) (*column.Domain, error) {
+	if domain, begun := f.domains[dim.Column]; begun {
+		return domain, nil
+	}
+	f.domains[dim.Column] = nil
+	def, need := dim.Table.Def, f.needOf(dim)
 	spec := column.Spec{
-		Table: t.Def, Column: dim.Column, Rows: int64(t.Rows), Distinct: f.distinct(dim), Unique: dim.Unique,
-		Checks: f.rules[t.Def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include,
-		Seed: f.seedFor(t.Def, "values of "+dim.Column.Name),
+		Table: def, Column: dim.Column, Rows: f.wholeRows(dim), Distinct: f.distinct(dim), Unique: dim.Unique,
+		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include,
+		Seed: f.seedFor(def, "values of "+dim.Column.Name),
 	}
 	for _, field := range need.joined {
 		for _, origin := range origins(field, 0) {
-			if origin.Table == t && origin != dim {
-				if err := f.model(ctx, origin); err != nil {
-					return err
-				}
+			lender, err := f.domain(ctx, origin)
+			if err != nil {
+				return nil, err
 			}
-			if origin.Domain != nil && !slices.Contains(spec.Borrow, origin.Domain) {
-				spec.Borrow = append(spec.Borrow, origin.Domain)
+			if lender != nil && !slices.Contains(spec.Borrow, lender) {
+				spec.Borrow = append(spec.Borrow, lender)
 			}
 		}
 	}
 	domain, err := f.oracle.Build(ctx, spec)
 	if err != nil {
-		return fmt.Errorf("making values for %s.%s: %w", t.Def.Name, dim.Column.Name, err)
+		return nil, fmt.Errorf("making values for %s.%s: %w", def.Name, dim.Column.Name, err)
 	}
-	inOrder := slices.Contains(f.inOrder, dim.Column)
-	if dim.SetDomain(domain, need.stored || inOrder, need.seed); inOrder {
-		dim.Order.Sorted, dim.Order.Descending = 1, false
-	}
-	return nil
+	f.domains[dim.Column] = domain
+	return domain, nil
 }
+
+// wholeRows returns the rows of a dimension's table in all slices together.
+func (f *fitter) wholeRows(dim *table.Dim) int64 { return f.Analysis.Sizes[dim.Table.Def] }
 
 // distinct returns the number of values where more is known than ANALYZE's estimate, and else 0.
 func (f *fitter) distinct(dim *table.Dim) int64 {
-	rows := float64(dim.Table.Rows)
+	rows := float64(f.wholeRows(dim))
 	if counted := f.needOf(dim).distinct; counted > 0 {
 		if dim.Column.Stats != nil && dim.Column.Stats.NullShare > 0 {
 			counted--
@@ -75,7 +90,7 @@ func (f *fitter) distinct(dim *table.Dim) int64 {
 	// In a key of two columns, the rows that share a value in one all differ in the other.
 	least := float64(f.needOf(dim).leastDistinct - 1) // NULL may be one of them
 	for _, other := range keyPartners(dim) {
-		if top := denoised(other, dim.Table.Rows).Stats.Slot(catalog.CommonValues).Numbers; len(top) > 0 && !enumerated(dim.Column) {
+		if top := denoised(other, f.wholeRows(dim)).Stats.Slot(catalog.CommonValues).Numbers; len(top) > 0 && !enumerated(dim.Column) {
 			least = max(least, float64(top[0])*rows)
 		}
 	}

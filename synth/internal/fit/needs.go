@@ -8,7 +8,6 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/column"
-	"github.com/pgrepro/pgrepro/synth/internal/count"
 	"github.com/pgrepro/pgrepro/synth/internal/table"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
@@ -30,7 +29,7 @@ type need struct {
 
 func (f *fitter) needOf(dim *table.Dim) *need {
 	if f.needs[dim] == nil {
-		f.needs[dim] = &need{seed: f.seedFor(dim.Table.Def, dim.Column.Name)}
+		f.needs[dim] = &need{seed: f.seedFor(dim.Table.Def, dim.Column.Name) + uint64(f.slice.Index)<<32}
 	}
 	return f.needs[dim]
 }
@@ -57,18 +56,18 @@ func origins(field table.Field, depth int) []*table.Dim {
 // maxKeyChain stops a walk along keys that go round in a circle. Modelling reports the circle.
 const maxKeyChain = 32
 
-func (f *fitter) gatherNeeds(tallies []*count.Tally, order []*table.Table) {
-	f.needs, f.position = map[*table.Dim]*need{}, map[*table.Table]int{}
-	for i, t := range order {
-		f.position[t] = i
+func (f *fitter) gatherNeeds(constraints []*view.Constraint, order []*catalog.Table) {
+	f.needs, f.position = map[*table.Dim]*need{}, map[*catalog.Table]int{}
+	for i, def := range order {
+		f.position[def] = i + 1 // tables that are done come before all
 	}
-	for _, tally := range tallies {
-		for _, term := range tally.Terms {
-			f.noteBlock(term.Block, tally.Constraint)
+	for _, c := range constraints {
+		for _, term := range c.Terms {
+			f.noteBlock(term.Block, c)
 		}
 	}
-	for _, t := range order {
-		for _, dim := range t.Dims {
+	for _, def := range order {
+		for _, dim := range f.tables[def].Dims {
 			if dim.Ref != nil {
 				f.noteReference(dim)
 			}
@@ -145,7 +144,7 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 	if math.IsInf(c.High, 1) {
 		return
 	}
-	rows, combinations := float64(f.tables[block.Sources[0].Table].Rows), 1.0
+	rows, combinations := float64(f.Analysis.Sizes[block.Sources[0].Table]), 1.0
 	for _, key := range block.Outputs {
 		if !key.Plain() || f.field(key).Dim == nil {
 			return
@@ -210,7 +209,7 @@ func (f *fitter) noteJoin(own, other table.Field) {
 	if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || own.Dim == other.Dim {
 		return
 	}
-	earlier := f.position[other.Dim.Table] < f.position[own.Dim.Table] || other.Dim.Table == own.Dim.Table && other.Dim.Unique && !own.Dim.Unique
+	earlier := f.position[other.Dim.Table.Def] < f.position[own.Dim.Table.Def] || other.Dim.Table == own.Dim.Table && other.Dim.Unique && !own.Dim.Unique
 	if n := f.needOf(own.Dim); earlier && !slices.Contains(n.joined, other) && len(n.joined) < maxJoined {
 		n.joined = append(n.joined, other)
 	}
@@ -238,7 +237,7 @@ func (f *fitter) noteReference(dim *table.Dim) {
 	f.needOf(dim).stored = true
 	for i, name := range dim.Ref.Key.Columns {
 		field := table.Field{Dim: dim, Parent: dim.Ref.Key.ReferencedColumns[i]}
-		common := denoised(dim.Table.Def.Column(name), dim.Table.Rows).Stats.Slot(catalog.CommonValues).Values
+		common := denoised(dim.Table.Def.Column(name), f.wholeRows(dim)).Stats.Slot(catalog.CommonValues).Values
 		if sources := origins(field, 0); len(sources) == 1 && len(f.needOf(sources[0]).include) < maxIncluded {
 			f.needOf(sources[0]).include = append(f.needOf(sources[0]).include, common...)
 		}

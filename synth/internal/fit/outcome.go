@@ -15,9 +15,10 @@ import (
 const maxDescription = 400
 
 // outcomes reports on the counts that the plans showed.
-func outcomes(tallies []*count.Tally) []workload.Outcome {
+func outcomes(quotas []*quota) []workload.Outcome {
 	var all []workload.Outcome
-	for _, tally := range tallies {
+	for _, q := range quotas {
+		tally := q.tally
 		if tally.Firmness == view.Hard || tally.Firmness == view.Hint {
 			continue
 		}
@@ -31,6 +32,8 @@ func outcomes(tallies []*count.Tally) []workload.Outcome {
 		switch obstacle := tally.Obstacle; {
 		case tally.Err != nil:
 			o.Status, o.Reached, o.Reason = workload.NotModelled, 0, tally.Err.Error()
+		case q.estimated:
+			o.Status, o.Reached, o.Reason = workload.NotModelled, 0, "it was fitted in slices, with an estimate of its subquery or its order"
 		case tally.Conflict != "":
 			o.Reason = "the captures conflict: " + tally.Conflict
 		case view.Miss(tally.Count, tally.Low, tally.High) == 0:

@@ -20,11 +20,11 @@ type numbers struct {
 
 func (n numbers) Len() int64 { return n.count }
 func (numbers) Binary() bool { return false }
-func (n numbers) Append(dst []byte, from, to int64) []byte {
+func (n numbers) Append(dst []byte, from, to int64) ([]byte, error) {
 	for row := from; row < to; row++ {
 		dst = append(binary.BigEndian.AppendUint64(dst, uint64(row)), make([]byte, n.width)...)
 	}
-	return dst
+	return dst, nil
 }
 
 func TestPartsTogetherAreTheRowsThatAreKept(t *testing.T) {
@@ -37,7 +37,7 @@ func TestPartsTogetherAreTheRowsThatAreKept(t *testing.T) {
 		var want []byte
 		for row := range all.count {
 			if !slices.Contains(skipped, row) {
-				want = all.Append(want, row, row+1)
+				want, _ = all.Append(want, row, row+1)
 			}
 		}
 		kept := without{all, skipped}

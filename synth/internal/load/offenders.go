@@ -154,18 +154,18 @@ type without struct {
 
 func (w without) Len() int64 { return w.Table.Len() - int64(len(w.skipped)) }
 
-func (w without) Append(dst []byte, from, to int64) []byte {
-	for from < to {
+func (w without) Append(dst []byte, from, to int64) (_ []byte, err error) {
+	for from < to && err == nil {
 		// Skipped row i would have had the number skipped[i] - i.
 		passed := sort.Search(len(w.skipped), func(i int) bool { return w.skipped[i]-int64(i) > from })
 		end := to
 		if passed < len(w.skipped) {
 			end = min(to, w.skipped[passed]-int64(passed))
 		}
-		dst = w.Table.Append(dst, from+int64(passed), end+int64(passed))
+		dst, err = w.Table.Append(dst, from+int64(passed), end+int64(passed))
 		from = end
 	}
-	return dst
+	return dst, err
 }
 
 // buildDespiteConflicts builds a unique or exclusion index without its check, then deletes

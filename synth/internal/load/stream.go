@@ -64,8 +64,11 @@ func Write(ctx context.Context, out io.Writer, rows dataset.Table, span Span, wr
 func writeChunks(ctx context.Context, out io.Writer, rows dataset.Table, span Span, wrote func(int64)) error {
 	const probeRows = 32
 	probed := min(span.From+probeRows, span.To)
-	probe := rows.Append(nil, span.From, probed)
-	if _, err := out.Write(probe); err != nil {
+	probe, err := rows.Append(nil, span.From, probed)
+	if err == nil {
+		_, err = out.Write(probe)
+	}
+	if err != nil {
 		return err
 	}
 	wrote(probed - span.From)
@@ -75,8 +78,8 @@ func writeChunks(ctx context.Context, out io.Writer, rows dataset.Table, span Sp
 
 	var generators sync.WaitGroup
 	defer generators.Wait()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
 	lanes := make([]chan []byte, min(chunks, int64(copydb.Workers()), maxGenerators))
 	for lane := range lanes {
 		lanes[lane] = make(chan []byte)
@@ -85,7 +88,11 @@ func writeChunks(ctx context.Context, out io.Writer, rows dataset.Table, span Sp
 			var next, last []byte
 			for i := int64(lane); i < chunks; i += int64(len(lanes)) {
 				from, to := chunk(i)
-				next = rows.Append(next[:0], from, to)
+				var err error
+				if next, err = rows.Append(next[:0], from, to); err != nil {
+					cancel(err)
+					return
+				}
 				select {
 				case lanes[lane] <- next:
 					next, last = last, next
@@ -104,7 +111,7 @@ func writeChunks(ctx context.Context, out io.Writer, rows dataset.Table, span Sp
 			from, to := chunk(i)
 			wrote(to - from)
 		case <-ctx.Done():
-			return ctx.Err()
+			return context.Cause(ctx)
 		}
 	}
 	return nil

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/column"
@@ -14,17 +15,36 @@ import (
 // rowsPerBatch is how many rows' codes are worked out a column at a time, which keeps lookups in the cache.
 const rowsPerBatch = 256
 
-// writer prints a finished table for COPY.
-type writer struct {
-	table   *Table
+// layout is the form in which COPY takes a table's rows.
+type layout struct {
+	def     *catalog.Table
 	columns []string
-	fields  []Field
 	binary  bool
 }
 
+func (l *layout) Definition() *catalog.Table { return l.def }
+func (l *layout) Columns() []string          { return l.columns }
+func (l *layout) Binary() bool               { return l.binary }
+
+func (l *layout) appendRow(dst []byte, row []cell) []byte {
+	if l.binary {
+		return appendBinary(dst, row)
+	}
+	return appendText(dst, row)
+}
+
+// writer prints a finished table for COPY.
+type writer struct {
+	layout
+	rows   int64
+	fields []Field
+}
+
 // Dataset returns the table's rows for loading. They must no longer change.
-func (t *Table) Dataset() dataset.Table {
-	w := &writer{table: t, binary: true}
+func (t *Table) Dataset() dataset.Table { return t.writer() }
+
+func (t *Table) writer() *writer {
+	w := &writer{layout: layout{def: t.Def, binary: true}, rows: int64(t.Rows)}
 	for _, def := range t.Def.Columns {
 		field, written := t.Fields[def.Name]
 		if !written || def.Generated != "" {
@@ -44,33 +64,34 @@ func (f Field) hasType(name catalog.Name) bool {
 	return !slices.ContainsFunc(f.Dim.Ref.Parents, func(parent *Table) bool { return !parent.Fields[f.Parent].hasType(name) })
 }
 
-func (w *writer) Definition() *catalog.Table { return w.table.Def }
-func (w *writer) Len() int64                 { return int64(w.table.Rows) }
-func (w *writer) Columns() []string          { return w.columns }
-func (w *writer) Binary() bool               { return w.binary }
+func (w *writer) Len() int64 { return w.rows }
 
 type cell struct {
 	domain *column.Domain
 	code   uint32
 }
 
-func (w *writer) Append(dst []byte, from, to int64) []byte {
-	width := len(w.fields)
-	cells := make([]cell, rowsPerBatch*width)
+func (w *writer) Append(dst []byte, from, to int64) ([]byte, error) {
+	w.eachRow(from, to, func(row []cell) { dst = w.appendRow(dst, row) })
+	return dst, nil
+}
+
+var cellBuffers = sync.Pool{New: func() any { return new([]cell) }}
+
+func (w *writer) eachRow(from, to int64, visit func([]cell)) {
+	width, buffer := len(w.fields), cellBuffers.Get().(*[]cell)
+	defer cellBuffers.Put(buffer)
+	*buffer = slices.Grow((*buffer)[:0], rowsPerBatch*width)
+	cells := (*buffer)[:rowsPerBatch*width]
 	for ; from < to; from += rowsPerBatch {
 		rows := int(min(rowsPerBatch, to-from))
 		for i, field := range w.fields {
 			field.cells(cells[i:], width, int32(from), rows)
 		}
 		for row := range rows {
-			if w.binary {
-				dst = appendBinary(dst, cells[row*width:(row+1)*width])
-			} else {
-				dst = appendText(dst, cells[row*width:(row+1)*width])
-			}
+			visit(cells[row*width : (row+1)*width])
 		}
 	}
-	return dst
 }
 
 // cells resolves the field for some rows, into every stride-th cell.

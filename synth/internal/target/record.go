@@ -24,7 +24,7 @@ func (j *Job) Fingerprint() string {
 		sample.Calls, sample.Total, sample.Worst = 0, 0, 0
 		_ = encoder.Encode(sample)
 	}
-	_, _ = fmt.Fprintln(hash, j.Seed, j.Scale, j.Solver)
+	_, _ = fmt.Fprintln(hash, j.Seed, j.Scale, j.Solver, j.SliceRows)
 	return hex.EncodeToString(hash.Sum(nil))
 }
 

@@ -179,7 +179,7 @@ type stalled struct {
 	stop func()
 }
 
-func (s stalled) Append(dst []byte, from, to int64) []byte {
+func (s stalled) Append(dst []byte, from, to int64) ([]byte, error) {
 	s.stop()
 	return s.Table.Append(dst, from, to)
 }

@@ -27,10 +27,11 @@ import (
 
 // Job says what copy to build.
 type Job struct {
-	Workload *workload.Workload
-	Seed     uint64
-	Scale    float64
-	Solver   string
+	Workload  *workload.Workload
+	Seed      uint64
+	Scale     float64
+	Solver    string
+	SliceRows int64
 	// Sizes holds the rows to load into each table, and FullSizes those at scale 1.
 	Sizes, FullSizes map[catalog.Name]int64
 	AllowExtensions  []string
@@ -59,7 +60,7 @@ func (j *Job) Build(ctx context.Context, db *copydb.DB) (*copydb.Record, error) 
 	case record.State.Finished():
 		err = errors.New("the target is not empty (it holds a finished copy), and was left untouched: name an empty database or folder")
 	case record.Fingerprint != j.Fingerprint():
-		err = errors.New("the target holds a half-built copy of other captures, or with another seed, scale or solver: repeat that command, or name an empty database or folder")
+		err = errors.New("the target holds a half-built copy of other captures, or from another version, seed, scale, solver or slice size: repeat that command, or name an empty database or folder")
 	default:
 		db.Log.Info("resuming a half-built copy", "finished_tables", len(record.Loaded))
 		err = db.Login(ctx, record.Owner)
@@ -136,7 +137,6 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record) ([
 			entries += j.Sizes[table.Name] * int64(len(table.Indexes))
 		}
 	}
-	fitted := j.Stage("fitting", rows)
 	loader := &load.Loader{DB: db, Record: record, Slots: semaphore.NewWeighted(int64(copydb.Workers())),
 		Copied: j.Stage("loading", rows), Indexed: j.Stage("indexing", entries)}
 	group, ctx := errgroup.WithContext(ctx)
@@ -144,7 +144,6 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record) ([
 	group.Go(func() (err error) {
 		outcomes, err = j.Fit(ctx, db, func(table dataset.Table) error {
 			if _, done := record.Loaded[table.Definition().Name.SQL()]; !done {
-				fitted(table.Len())
 				group.Go(func() error { return loader.Load(ctx, table) })
 			}
 			return ctx.Err()
@@ -192,11 +191,11 @@ func (j *Job) Stage(name string, total int64) func(rows int64) {
 
 type empty struct{ table *catalog.Table }
 
-func (e empty) Definition() *catalog.Table         { return e.table }
-func (empty) Len() int64                           { return 0 }
-func (empty) Columns() []string                    { return nil }
-func (empty) Binary() bool                         { return false }
-func (empty) Append(dst []byte, _, _ int64) []byte { return dst }
+func (e empty) Definition() *catalog.Table                  { return e.table }
+func (empty) Len() int64                                    { return 0 }
+func (empty) Columns() []string                             { return nil }
+func (empty) Binary() bool                                  { return false }
+func (empty) Append(dst []byte, _, _ int64) ([]byte, error) { return dst, nil }
 
 // warnOfSizes names the files that are far enough from production's length to change costs.
 func warnOfSizes(ctx context.Context, db *copydb.DB, record *copydb.Record) error {

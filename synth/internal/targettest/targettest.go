@@ -43,11 +43,11 @@ func (r *Rows) Columns() []string {
 }
 
 // Append adds rows [from, to) to dst.
-func (r *Rows) Append(dst []byte, from, to int64) []byte {
+func (r *Rows) Append(dst []byte, from, to int64) ([]byte, error) {
 	for _, line := range r.Lines[from:to] {
 		dst = append(dst, line...)
 	}
-	return dst
+	return dst, nil
 }
 
 // Job returns a job that loads the rows of the database at url, and those rows by table name, for a test to alter.
