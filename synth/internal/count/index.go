@@ -7,6 +7,9 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
+// longChain is the length from which finding a row's place by walking its chain is too slow.
+const longChain = 128
+
 type indexKey struct {
 	field table.Field
 	sql   string
@@ -23,8 +26,9 @@ type index struct {
 	hashed *counter
 	slots  []int32 // by code, when hashed
 
+	chains     int // as built
 	head, next []int32
-	previous   []int32 // made when the first row changes
+	previous   []int32 // made when a row first leaves a long chain
 }
 
 func (c *compiler) indexOn(key *view.Expr) *index {
@@ -53,6 +57,11 @@ func (x *index) build() {
 	x.next = table.Array[int32](x.dim.Table.Rows)
 	for row := int32(x.dim.Table.Rows) - 1; row >= 0; row-- {
 		x.link(row)
+	}
+	for _, first := range x.head {
+		if first >= 0 {
+			x.chains++
+		}
 	}
 }
 
@@ -125,14 +134,6 @@ func (x *index) link(row int32) {
 }
 
 func (x *index) unlink(row int32) {
-	if x.previous == nil {
-		x.previous = table.Array[int32](len(x.next))
-		for at, next := range x.next {
-			if next >= 0 {
-				x.previous[next] = int32(at)
-			}
-		}
-	}
 	slot := x.slotOf(row)
 	if slot < 0 {
 		return
@@ -141,9 +142,56 @@ func (x *index) unlink(row int32) {
 	if x.head[slot] == row {
 		x.head[slot] = next
 	} else {
-		x.next[x.previous[row]] = next
+		x.next[x.before(row, x.head[slot])] = next
 	}
-	if next >= 0 {
+	if next >= 0 && x.previous != nil {
 		x.previous[next] = x.previous[row]
 	}
+}
+
+// before returns the row ahead of one that is not the first of its chain.
+func (x *index) before(row, first int32) int32 {
+	if x.previous == nil {
+		for at, steps := first, 0; steps < longChain; at, steps = x.next[at], steps+1 {
+			if x.next[at] == row {
+				return at
+			}
+		}
+		x.previous = table.Array[int32](len(x.next))
+		for at, next := range x.next {
+			if next >= 0 {
+				x.previous[next] = int32(at)
+			}
+		}
+	}
+	return x.previous[row]
+}
+
+// RowsWith appends the rows that have a code. It reports false if there are more than limit.
+func (s *State) RowsWith(rows []int32, dim *table.Dim, code uint32, limit int) ([]int32, bool) {
+	x := s.indexByCode(dim, code)
+	value := float64(code)
+	if x.values != nil {
+		value = x.values[code]
+	}
+	for row := x.find(value); row >= 0; row = x.next[row] {
+		if dim.Codes.Get(row) != code {
+			continue
+		}
+		if limit--; limit < 0 {
+			return rows, false
+		}
+		rows = append(rows, row)
+	}
+	return rows, true
+}
+
+// indexByCode returns an index that finds a code's rows among few others. One that is there already saves the memory of another.
+func (s *State) indexByCode(dim *table.Dim, code uint32) *index {
+	for _, x := range s.byDim[dim] {
+		if x.values == nil || x.head != nil && x.chains >= dim.Size()/8 && !math.IsNaN(x.values[code]) {
+			return x
+		}
+	}
+	return s.indexFor(indexKey{field: table.Field{Dim: dim}}, nil)
 }

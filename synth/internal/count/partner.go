@@ -1,11 +1,14 @@
 package count
 
 import (
+	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/table"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
+
+const sampledPartners = 500_000
 
 // Partner is a finished table that an occurrence joins on several dimensions at once.
 // Chance rarely gets them all right, so a row is matched by copying a partner's values.
@@ -16,7 +19,8 @@ type Partner struct {
 	row    *int32
 	theirs []number
 	own    [][]float64
-	codes  []map[float64]uint32 // by value, made on first use
+	codes  []map[float64]uint32  // by value, made on first use
+	rows   []map[float64][]int32 // likewise
 }
 
 // Code returns the code that gives the i-th dimension the value of one of the partner's rows.
@@ -30,6 +34,20 @@ func (p *Partner) Code(i int, row int32) (uint32, bool) {
 	*p.row = row
 	code, found := p.codes[i][p.theirs[i]()]
 	return code, found
+}
+
+// RowsWith returns the partner's rows whose value is that of a code of the i-th dimension.
+func (p *Partner) RowsWith(i int, code uint32) []int32 {
+	if p.rows[i] == nil {
+		p.rows[i] = map[float64][]int32{}
+		// A sample of a large partner is enough to choose from.
+		for *p.row = 0; int(*p.row) < p.Rows; *p.row += int32(1 + p.Rows/sampledPartners) {
+			if value := p.theirs[i](); !math.IsNaN(value) {
+				p.rows[i][value] = append(p.rows[i][value], *p.row)
+			}
+		}
+	}
+	return p.rows[i][p.own[i][code]]
 }
 
 // partners finds them in the occurrence's block and in its subqueries.
@@ -66,6 +84,7 @@ func (s *State) partner(b *view.Block, source, other *view.Source) *Partner {
 		}
 		p.Dims, p.own = append(p.Dims, s.field(cond.Args[own]).Dim), append(p.own, s.values(cond.Args[own]))
 		p.theirs, p.codes = append(p.theirs, s.expr(cond.Args[theirs], bound)), append(p.codes, nil)
+		p.rows = append(p.rows, nil)
 	}
 	return p
 }

@@ -233,15 +233,3 @@ func (s *State) Inspect(o *Occurrence, row int32) (value float64, smallestGroup 
 	o.term.pending = o.term.pending[:0]
 	return value, s.smallestGroup
 }
-
-// RowsWith appends the rows that have a code. It reports false if there are more than limit.
-func (s *State) RowsWith(rows []int32, dim *table.Dim, code uint32, limit int) ([]int32, bool) {
-	x := s.indexFor(indexKey{field: table.Field{Dim: dim}}, nil)
-	for row := x.find(float64(code)); row >= 0; row = x.next[row] {
-		if limit--; limit < 0 {
-			return rows, false
-		}
-		rows = append(rows, row)
-	}
-	return rows, true
-}

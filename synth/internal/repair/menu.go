@@ -148,12 +148,20 @@ func (m *menu) addGroupMoves(dim *table.Dim) {
 
 func (m *menu) addMatches() {
 	for _, partner := range m.Partners {
-		if !slices.ContainsFunc(partner.Dims, func(dim *table.Dim) bool { return dim.Frozen || dim.Unique }) {
-			first := len(m.moves)
-			m.add(match, bendFanOut, partner.Dims, pair{member, anyRow}, pair{anyRow, anyRow})
-			for _, added := range m.moves[first:] {
-				added.joined = partner
+		add := func(act action, kept *table.Dim) {
+			dims := slices.DeleteFunc(slices.Clone(partner.Dims), func(dim *table.Dim) bool { return dim == kept })
+			if slices.ContainsFunc(dims, func(dim *table.Dim) bool { return dim.Frozen || dim.Unique }) {
+				return
 			}
+			first := len(m.moves)
+			m.add(act, bendFanOut, dims, pair{member, anyRow}, pair{anyRow, anyRow})
+			for _, added := range m.moves[first:] {
+				added.joined, added.kept = partner, kept
+			}
+		}
+		add(match, nil)
+		for _, kept := range partner.Dims {
+			add(complete, kept)
 		}
 	}
 }

@@ -27,6 +27,7 @@ const (
 	scatter                // several rows that share a code take others
 	gather                 // several rows take one row's code
 	match                  // a row takes the values of a row that it could join
+	complete               // a row keeps one of those values, and takes the others from a row that has it
 	force                  // a row takes a passing code in each dimension that it fails
 )
 
@@ -45,5 +46,6 @@ type move struct {
 	rows, partners *pool
 	boldness       boldness
 	joined         *count.Partner
+	kept           *table.Dim
 	gain, cost     float64
 }

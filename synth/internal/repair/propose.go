@@ -76,16 +76,8 @@ func (s *search) propose(m *move, row, partner int32) bool {
 	switch m.action {
 	case setGroup:
 		return s.proposeForGroup(m, row, partner)
-	case match:
-		other := s.random.Int32N(int32(m.joined.Rows))
-		for i, dim := range m.dims {
-			code, found := m.joined.Code(i, other)
-			if !found {
-				return false
-			}
-			s.change(row, dim, code)
-		}
-		return true
+	case match, complete:
+		return s.proposeMatch(m, row)
 	case scatter, gather:
 		s.proposeSeveral(m, row)
 		return true
@@ -120,7 +112,9 @@ func (s *search) propose(m *move, row, partner int32) bool {
 func (s *search) proposeSeveral(m *move, row int32) {
 	dim, several := m.dims[0], 2+s.random.IntN(2<<s.random.IntN(4))
 	code := dim.Codes.Get(row)
-	s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several)
+	if m.action == scatter {
+		s.someRowsLike(row, dim, several)
+	}
 	for i := range several {
 		other := s.random.Int32N(int32(dim.Table.Rows))
 		taken := slices.ContainsFunc(s.changes, func(c count.Change) bool { return c.Row == other })
@@ -130,6 +124,44 @@ func (s *search) proposeSeveral(m *move, row int32) {
 			s.change(s.rows[i], dim, dim.Codes.Get(other))
 		}
 	}
+}
+
+// someRowsLike sets rows to some that have the row's code. Where codes are few, looking around is cheaper than an index.
+func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
+	const fewCodes, reach = 4096, 1 << 14
+	code, rows := dim.Codes.Get(row), int32(dim.Table.Rows)
+	if dim.Size() > fewCodes || int(rows) < fewCodes*maxRelabelled {
+		s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several)
+		return
+	}
+	s.rows = s.rows[:0]
+	for at := row; at < rows && at-row < reach && len(s.rows) < several; at++ {
+		if dim.Codes.Get(at) == code {
+			s.rows = append(s.rows, at)
+		}
+	}
+}
+
+func (s *search) proposeMatch(m *move, row int32) bool {
+	other := s.random.Int32N(int32(m.joined.Rows))
+	if m.action == complete {
+		kept := slices.Index(m.joined.Dims, m.kept)
+		others := m.joined.RowsWith(kept, m.kept.Codes.Get(row))
+		if len(others) == 0 {
+			return false
+		}
+		other = others[s.random.IntN(len(others))]
+	}
+	for i, dim := range m.joined.Dims {
+		code, found := m.joined.Code(i, other)
+		if !found {
+			return false
+		}
+		if dim != m.kept {
+			s.change(row, dim, code)
+		}
+	}
+	return true
 }
 
 func (s *search) proposeForGroup(m *move, row, partner int32) bool {

@@ -37,6 +37,9 @@ const (
 	maxFailures = 3
 	// bulkRows is the number of changes from which speed matters most.
 	bulkRows = 10_000
+	// A count that misses by no more than nearEnough of itself gets polishEffort for each visit.
+	nearEnough   = 0.003
+	polishEffort = 500_000
 )
 
 type search struct {
@@ -88,7 +91,7 @@ func (s *search) round(ctx context.Context, least float64) error {
 			return err
 		}
 		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
-		if left := math.Abs(tally.Miss()); left >= miss || left > miss/2 && s.effort()-effort > baseEffort {
+		if left := math.Abs(tally.Miss()); left >= miss || left > miss/2 && s.effort()-effort > baseEffort || left > 0 && miss <= nearEnough*tally.AimLow {
 			s.failures[tally]++
 		}
 	}
@@ -112,7 +115,7 @@ func (s *search) work(tally *count.Tally) float64 {
 
 // visit works on one count until it holds or stalls.
 func (s *search) visit(ctx context.Context, tally *count.Tally) error {
-	v := visit{search: s, tally: tally, chooser: newChooser(s.moves(tally)), boldest: breakOrder}
+	v := visit{search: s, tally: tally, chooser: newChooser(s.moves(tally)), boldest: breakOrder, nearSince: s.effort()}
 	if tally.Firmness == view.Weak {
 		v.boldest = bendDistributions
 	}
@@ -120,7 +123,7 @@ func (s *search) visit(ctx context.Context, tally *count.Tally) error {
 		s.bulk = work > bulkRows
 		end := s.effort() + baseEffort + int64(effortPerRow*min(work, float64(s.state.Table.Rows)))
 		for s.effort() < end {
-			if ctx.Err() != nil || !v.window(work) {
+			if ctx.Err() != nil || !v.window(work) || v.polished() {
 				return ctx.Err()
 			}
 		}
@@ -144,6 +147,17 @@ type visit struct {
 	boldest boldness
 	// idle counts the proposals since the last that was kept.
 	idle int
+	// nearSince is the effort at which the count came near enough.
+	nearSince int64
+}
+
+// polished reports whether the count is near enough, and has had its effort for the last few rows.
+func (v *visit) polished() bool {
+	t := v.tally
+	if t.Firmness == view.Hard || math.Abs(t.Miss()) > min(nearEnough*t.AimLow, 100) {
+		v.nearSince = v.effort()
+	}
+	return v.effort()-v.nearSince > polishEffort
 }
 
 // window makes one window of proposals, grows bolder if few were kept, and reports whether to go on.
