@@ -70,7 +70,11 @@ func FitIndex(ctx context.Context, db *copydb.DB, table *catalog.Table, index *c
 	if want >= largeIndex {
 		first = min(first+2, 100) // made-up rows may need a little more room
 	}
-	if err := b.fit(ctx, first, want); err != nil || want != index.Size.Pages || want < lowIndex || want > tallIndex {
+	guess := first
+	if layout.Share == 1 {
+		guess = guessFillfactor(table, index, first)
+	}
+	if err := b.fit(ctx, guess, want); err != nil || want != index.Size.Pages || want < lowIndex || want > tallIndex {
 		return false, err
 	}
 	height, known := layout.Heights[index.Name]

@@ -15,6 +15,35 @@ import (
 // maxRegrown bounds the rows of a table that is loaded again for the sake of an index's height.
 const maxRegrown = 500_000
 
+// index builds the indexes, and returns those that could be built and whether the table has dead rows.
+func (j *job) index(ctx context.Context, indexes []*catalog.Index, dirty bool) (built []*catalog.Index, _ bool, err error) {
+	mayRegrow := j.layout.Share == 1 && j.rows.Len() <= maxRegrown
+	// Loading the table again undoes all its indexes, so those that may call for it go first.
+	var batches [2][]*catalog.Index
+	for _, index := range indexes {
+		if mayRegrow && inputs.MayGrowTall(j.table, index) {
+			batches[0] = append(batches[0], index)
+		} else {
+			batches[1] = append(batches[1], index)
+		}
+	}
+	var grown []*catalog.Index
+	for _, batch := range batches {
+		more, tall, err := j.buildIndexes(ctx, batch)
+		if built = append(built, more...); err == nil && len(tall) > 0 && mayRegrow && !dirty && !j.offended {
+			grown = append(grown, tall...)
+			err = j.inSlot(ctx, func() (err error) {
+				dirty, err = j.regrow(ctx, built, grown)
+				return err
+			})
+		}
+		if err != nil {
+			return nil, false, err
+		}
+	}
+	return built, dirty, nil
+}
+
 // buildIndexes builds the indexes side by side. It returns those that could be built, and those taller than production's.
 func (j *job) buildIndexes(ctx context.Context, indexes []*catalog.Index) (built, tall []*catalog.Index, err error) {
 	failures, isTall := make([]error, len(indexes)), make([]bool, len(indexes))

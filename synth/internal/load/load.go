@@ -60,13 +60,7 @@ func (j *job) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	built, tall, err := j.buildIndexes(ctx, indexes)
-	if err == nil && len(tall) > 0 && j.layout.Share == 1 && !dirty && !j.offended && j.rows.Len() <= maxRegrown {
-		err = j.inSlot(ctx, func() (err error) {
-			dirty, err = j.regrow(ctx, built, tall)
-			return err
-		})
-	}
+	built, dirty, err := j.index(ctx, indexes, dirty)
 	if err != nil {
 		return err
 	}
