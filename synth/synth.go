@@ -10,8 +10,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/analyse"
 	"github.com/pgrepro/pgrepro/synth/internal/dataset"
 	"github.com/pgrepro/pgrepro/synth/internal/fit"
 	"github.com/pgrepro/pgrepro/synth/internal/solver"
@@ -114,22 +116,32 @@ func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
 	}
 	job := &target.Job{
 		Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver, SliceRows: options.SliceRows,
-		AllowExtensions: options.AllowExtensions, Progress: options.Progress, FullSizes: fit.Sizes(w, 1),
+		AllowExtensions: options.AllowExtensions, Progress: options.Progress,
 	}
-	if job.Sizes = job.FullSizes; job.Scale < 1 {
-		job.Sizes = fit.Sizes(w, job.Scale)
-	}
+	analysis := analyse.Workload(w, job.Scale)
+	job.Sizes, job.FullSizes = byName(analysis.Sizes), byName(analysis.FullSizes)
 	job.Invent = func(ctx context.Context, conn *pgx.Conn, ready func(dataset.Table) error) ([]workload.Outcome, error) {
 		whole, err := withConstants(ctx, conn, job)
 		if err != nil {
 			return nil, err
 		}
+		if len(job.Chosen) > 0 {
+			analysis = analyse.Workload(whole, job.Scale)
+		}
 		total := int64(0)
 		for _, rows := range job.Sizes {
 			total += rows
 		}
-		return fit.Run(ctx, fit.Input{Workload: whole, Conn: conn, Seed: job.Seed, Scale: job.Scale, SliceRows: job.SliceRows,
+		return fit.Run(ctx, fit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
 			Solver: backEnd, Fitted: job.Stage("fitting", total), Ready: ready, Log: options.Log})
 	}
 	return job, nil
+}
+
+func byName(sizes map[*catalog.Table]int64) map[catalog.Name]int64 {
+	named := make(map[catalog.Name]int64, len(sizes))
+	for table, rows := range sizes {
+		named[table.Name] = rows
+	}
+	return named
 }

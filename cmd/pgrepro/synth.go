@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"strconv"
 	"strings"
@@ -63,15 +64,19 @@ func (c *synthCommand) run(cmd *cobra.Command, bundles []string) error {
 	}
 	if os.Getenv("GOGC") == "" {
 		// The heap is a few huge arrays with no pointers, so collecting it often costs little and halves its peak.
+		// The ballast is never touched, so it takes no memory. It keeps a small heap from being collected all the time.
 		debug.SetGCPercent(20)
+		defer runtime.KeepAlive(make([]byte, 256<<20))
 	}
 	captured, err := c.source.load(cmd, bundles)
 	if err != nil {
 		return err
 	}
-	estimate, err := synth.Plan(captured, c.options)
-	if err != nil {
-		return err
+	estimate := new(synth.Estimate)
+	if c.dryRun || c.options.Scale < 1 {
+		if estimate, err = synth.Plan(captured, c.options); err != nil {
+			return err
+		}
 	}
 	if c.dryRun {
 		return printEstimate(cmd.OutOrStdout(), estimate)

@@ -7,6 +7,7 @@ package analyse
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -25,8 +26,8 @@ type Analysis struct {
 	Skipped []workload.Outcome
 	// InOrder lists columns whose rows a scan found in physical order, whatever the statistics say.
 	InOrder []*catalog.Column
-	// Sizes holds the number of rows of each table that has storage.
-	Sizes map[*catalog.Table]int64
+	// Sizes holds the number of rows of each table that has storage, and FullSizes that at a scale of 1.
+	Sizes, FullSizes map[*catalog.Table]int64
 }
 
 // analyser holds the state for one query, or for one table's rules.
@@ -73,6 +74,8 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 	result.Constraints = subtractKnown(merge(found))
 	result.Sizes = sizes(w.Catalog, result.Constraints)
 	result.Constraints = append(result.Constraints, hints(result.Constraints, result.Sizes)...)
+	result.FullSizes = maps.Clone(result.Sizes)
+	leaveRoomForKeys(w.Catalog, result.FullSizes)
 	if scale > 0 && scale < 1 {
 		result.shrink(scale)
 	}

@@ -34,6 +34,8 @@ type Domain struct {
 	index  []uint32
 	shift  uint
 	binary bool
+	// grownFrom is the domain that had all the same values but some spare ones.
+	grownFrom *Domain
 }
 
 // segment is a run with its values.

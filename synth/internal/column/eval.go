@@ -51,8 +51,11 @@ func (o *Oracle) eval(ctx context.Context, d *Domain, sql string) ([]float64, er
 	}
 	e := &evaluation{oracle: o, domain: d, sql: sql, read: numberReader(typeName), results: make([]float64, d.Len())}
 	stepwise := expression.OnlyCompares() && d.orderedLikeServer(expression.Casts())
-	if typeName != "bool" || d.Len() <= exactLimit && !stepwise || d.Len() <= 4*probesPerStretch {
+	switch {
+	case typeName != "bool" || d.Len() <= 4*probesPerStretch:
 		return e.results, e.all(ctx, []stretch{{0, uint32(d.Len())}})
+	case d.Len() <= exactLimit && !stepwise:
+		return e.results, e.remembering(ctx)
 	}
 	constants, err := o.constants(ctx, d.typ, d.family, expression)
 	if err != nil {
@@ -172,6 +175,43 @@ func (e *evaluation) all(ctx context.Context, stretches []stretch) error {
 		}
 	}
 	return e.some(ctx, codes)
+}
+
+// conditionOn names the answers that the oracle keeps.
+type conditionOn struct {
+	domain *Domain
+	sql    string
+}
+
+// truthValues lists what a kept answer can be.
+var truthValues = [...]float64{0, 1, math.NaN()}
+
+// remembering evaluates a condition on the values that it has not met yet, in the domain or in one that it grew from.
+func (e *evaluation) remembering(ctx context.Context) error {
+	d, old := e.domain, e.domain
+	for old.grownFrom != nil && e.oracle.answers[conditionOn{old, e.sql}] == nil {
+		old = old.grownFrom
+	}
+	known := e.oracle.answers[conditionOn{old, e.sql}]
+	var unknown []uint32
+	for code, at := uint32(0), uint32(0); int(code) < d.Len(); code++ {
+		if int(at) < len(known) && (old == d || code == 0 || old.key(at) == d.key(code)) {
+			e.results[code], at = truthValues[known[at]], at+1
+		} else {
+			unknown = append(unknown, code)
+		}
+	}
+	if err := e.some(ctx, unknown); err != nil {
+		return err
+	}
+	answers := make([]uint8, d.Len())
+	for code, result := range e.results {
+		if answers[code] = 2; !math.IsNaN(result) {
+			answers[code] = uint8(result)
+		}
+	}
+	e.oracle.answers[conditionOn{d, e.sql}] = answers
+	return nil
 }
 
 // probes returns up to n ascending codes of the stretch, its ends among them.

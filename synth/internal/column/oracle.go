@@ -34,6 +34,7 @@ type Oracle struct {
 	// resultTypes caches the type of each statement's result, and typeNames the name of each type.
 	resultTypes map[string]string
 	typeNames   map[uint32]string
+	answers     map[conditionOn][]uint8
 	warned      map[string]bool
 }
 
@@ -41,7 +42,7 @@ type Oracle struct {
 // output styles to those of the catalog package. It leaves the time zone alone.
 func NewOracle(conn *pgx.Conn, snapshot *catalog.Snapshot) *Oracle {
 	return &Oracle{conn: conn, snapshot: snapshot,
-		resultTypes: map[string]string{}, typeNames: map[uint32]string{}, warned: map[string]bool{}}
+		resultTypes: map[string]string{}, typeNames: map[uint32]string{}, answers: map[conditionOn][]uint8{}, warned: map[string]bool{}}
 }
 
 // warn logs once for each topic, since a table may have thousands of partitions.

@@ -323,5 +323,7 @@ func (d *Domain) withSpares(points []point) *Domain {
 		entries[i] = &entry{point: p}
 	}
 	segments := insert(slices.Clone(d.segments[1:]), entries, func(key) int { return 0 })
-	return newDomain(d.typ, d.family, append([]segment{d.segments[0]}, segments...))
+	grown := newDomain(d.typ, d.family, append([]segment{d.segments[0]}, segments...))
+	grown.grownFrom = d
+	return grown
 }

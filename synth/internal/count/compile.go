@@ -34,11 +34,14 @@ type compiler struct {
 	// changing is the table being fitted. All others are final.
 	changing *table.Table
 
-	indexes   map[indexKey]*index
-	byDim     map[*table.Dim][]*index // of the changing table
-	memos     map[memoKey][]uint8
-	constants map[string]float64
-	snapshots []*snapshot
+	indexes    map[indexKey]*index
+	byDim      map[*table.Dim][]*index // of the changing table
+	memos      map[memoKey][]uint8
+	constants  map[string]float64
+	snapshots  []*snapshot
+	boundaries map[string]*boundary
+	// version counts the changes that were kept.
+	version int64
 	// epoch changes whenever a row does, which voids what subqueries remember.
 	epoch uint64
 	// steps counts the rows visited. Loops give up beyond limit.

@@ -4,34 +4,61 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
+// boundary finds the last row of a prefix. The counts that share a prefix share its boundary.
+type boundary struct {
+	walk     number
+	width, n int
+	keys     []float64
+	// beyond is a first key past which the last row is unlikely to move, so that most rows need not be kept.
+	beyond float64
+
+	last    []float64
+	foundAt int64 // the compiler's version, plus one
+}
+
+func (c *compiler) boundaryOf(e *view.Expr) *boundary {
+	key := e.Parts[0].Key() + strconv.Itoa(int(e.Value))
+	if b := c.boundaries[key]; b != nil {
+		return b
+	}
+	b := &boundary{width: len(e.Parts[0].Outputs), n: int(e.Value), beyond: math.Inf(1)}
+	b.walk = c.each(e.Parts, scope{}, false, func(outputs []number, _ *int32) {
+		if b.width > 0 && outputs[0]() <= b.beyond {
+			for _, output := range outputs {
+				b.keys = append(b.keys, output())
+			}
+		}
+	})
+	if c.err == nil {
+		c.boundaries[key] = b
+	}
+	return b
+}
+
+func (b *boundary) find(version int64) []float64 {
+	if b.foundAt == version+1 {
+		return b.last
+	}
+	if b.walk(); len(b.keys) < b.n*b.width && !math.IsInf(b.beyond, 1) {
+		b.keys, b.beyond = b.keys[:0], math.Inf(1)
+		b.walk()
+	}
+	if further := nthRow(b.keys, b.width, 2*b.n+100); further != nil {
+		b.beyond = further[0]
+	}
+	b.last, b.foundAt, b.keys = nthRow(b.keys, b.width, b.n), version+1, nil
+	return b.last
+}
+
 // prefix compares a row's sort keys with those of the last row that was read.
 func (c *compiler) prefix(e *view.Expr, s scope) number {
-	var keys []float64
-	width, n, beyond := len(e.Parts[0].Outputs), int(e.Value), math.Inf(1)
-	walk := c.each(e.Parts, scope{}, false, func(outputs []number, _ *int32) {
-		if width == 0 || outputs[0]() > beyond {
-			return
-		}
-		for _, output := range outputs {
-			keys = append(keys, output())
-		}
-	})
-	last := c.hold(e, func() []float64 {
-		// The n-th row moves little from one time to the next, so most rows need not be kept.
-		if walk(); len(keys) < n*width && !math.IsInf(beyond, 1) {
-			keys, beyond = keys[:0], math.Inf(1)
-			walk()
-		}
-		if further := nthRow(keys, width, 2*n+100); further != nil {
-			beyond = further[0]
-		}
-		defer func() { keys = nil }()
-		return nthRow(keys, width, n)
-	})
+	shared := c.boundaryOf(e)
+	last := c.hold(e, func() []float64 { return shared.find(c.version) })
 	own := c.exprs(e.Args, s)
 	return func() float64 {
 		bound := last.get()

@@ -47,7 +47,7 @@ func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Ta
 	return &State{Table: changing, changed: map[*table.Dim]bool{}, compiler: compiler{
 		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
 		indexes: map[indexKey]*index{}, byDim: map[*table.Dim][]*index{},
-		constants: map[string]float64{}, memos: map[memoKey][]uint8{},
+		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, boundaries: map[string]*boundary{},
 	}}
 }
 

@@ -73,6 +73,7 @@ func (s *State) Try(changes []Change, focus *Tally) bool {
 	}
 	if s.finish(accept); accept {
 		s.exchange(changes, true)
+		s.version++
 		for _, change := range changes {
 			s.changed[change.Dim] = true
 		}

@@ -1,4 +1,4 @@
-// Package fit invents a workload's rows. It takes the tables one at a time,
+// Package fit invents a workload's rows. It takes the tables,
 // parents first, through the stages: model, fuse and allocate, repair.
 // A count belongs to the last table that it reads, which is the one bent to meet it.
 // Tables too large for memory go through all that once for each slice: see package slicing.
@@ -11,6 +11,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+	"sync"
 
 	"github.com/jackc/pgx/v5"
 
@@ -34,24 +35,24 @@ const maxRows = math.MaxInt32 - 1
 // Input says what to fit.
 type Input struct {
 	Workload *workload.Workload
+	*analyse.Analysis
 	// Conn reaches a database in which the workload's types and functions exist. It is only asked questions.
 	Conn *pgx.Conn
 	Seed uint64
-	// Scale is the share of the large tables' rows to make. 0 means all.
-	Scale float64
 	// SliceRows is about how many rows are fitted at once.
 	SliceRows int64
 	Solver    solver.Solver
 	// Fitted is told of further rows that are done.
 	Fitted func(rows int64)
-	// Ready is called once for each table that holds rows, as soon as they are final.
+	// Ready is called once for each table that holds rows, as soon as they are final. Both are called from several goroutines.
 	Ready func(dataset.Table) error
 	Log   *slog.Logger
 }
 
 type fitter struct {
 	Input
-	*analyse.Analysis
+	// shared guards the oracle, what it has evaluated, and the maps below, while tables are fitted side by side.
+	shared sync.Mutex
 	oracle *column.Oracle
 	tables map[*catalog.Table]*table.Table
 	rules  map[*catalog.Table]*analyse.Rules
@@ -71,19 +72,10 @@ type fitter struct {
 	modelling map[*table.Dim]bool
 }
 
-// Sizes returns the number of rows that Run gives each table.
-func Sizes(w *workload.Workload, scale float64) map[catalog.Name]int64 {
-	sizes := map[catalog.Name]int64{}
-	for def, rows := range analyse.Workload(w, scale).Sizes {
-		sizes[def.Name] = rows
-	}
-	return sizes
-}
-
 // Run makes all rows, and says how near they come to each count of the captured plans.
 func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	snapshot := in.Workload.Catalog
-	f := &fitter{Input: in, Analysis: analyse.Workload(in.Workload, in.Scale), oracle: column.NewOracle(in.Conn, snapshot),
+	f := &fitter{Input: in, oracle: column.NewOracle(in.Conn, snapshot),
 		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(), tables: map[*catalog.Table]*table.Table{},
 		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{},
 		spills: map[*catalog.Table]*table.Spill{}, modelling: map[*table.Dim]bool{}}
@@ -101,7 +93,9 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	order := f.order()
 	var constraints []*view.Constraint
 	for _, def := range order {
-		constraints = append(constraints, f.hardRules(f.tables[def])...)
+		if constraints = append(constraints, f.hardRules(f.tables[def])...); f.plan.Sliced(def) {
+			f.spills[def] = new(table.Spill)
+		}
 	}
 	constraints = append(constraints, f.Constraints...)
 	f.gatherNeeds(constraints, order)
@@ -130,30 +124,21 @@ func (f *fitter) fitSlice(ctx context.Context, quotas []*quota, order []*catalog
 		f.Log.Info("fitting the largest tables in slices", "slice", f.slice.Index+1, "of", f.slice.Count)
 	}
 	duties := f.assign(quotas, order)
-	for _, def := range order {
+	return f.schedule(order, duties).run(ctx, func(ctx context.Context, def *catalog.Table) error {
 		t := f.tables[def]
 		if err := f.fitTable(ctx, t, duties[def]); err != nil {
 			return err
 		}
 		f.Fitted(int64(t.Rows))
-		if err := f.handOver(t); err != nil {
+		spill := f.spills[def]
+		if spill == nil {
+			return f.Ready(t.Dataset())
+		}
+		if err := spill.Add(t); err != nil || f.slice.Index < f.slice.Count-1 {
 			return err
 		}
-	}
-	return nil
-}
-
-func (f *fitter) handOver(t *table.Table) error {
-	if !f.plan.Sliced(t.Def) {
-		return f.Ready(t.Dataset())
-	}
-	if f.spills[t.Def] == nil {
-		f.spills[t.Def] = new(table.Spill)
-	}
-	if err := f.spills[t.Def].Add(t); err != nil || f.slice.Index < f.slice.Count-1 {
-		return err
-	}
-	return f.Ready(f.spills[t.Def])
+		return f.Ready(spill)
+	})
 }
 
 // seedFor gives each part its own stream of chance, so that a change in one table leaves the others alone.
@@ -167,11 +152,14 @@ func (f *fitter) random(def *catalog.Table, purpose string) *rand.Rand {
 	return rand.New(rand.NewPCG(f.seedFor(def, purpose), f.Seed+uint64(f.slice.Index)))
 }
 
-func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) error {
+// prepare models a table and compiles its counts.
+func (f *fitter) prepare(ctx context.Context, t *table.Table, duties []duty) (*count.State, error) {
+	f.shared.Lock()
+	defer f.shared.Unlock()
 	f.Log.Debug("modelling", "table", t.Def.Name, "rows", t.Rows, "counts", len(duties))
 	for _, dim := range t.Dims {
 		if err := f.model(ctx, dim); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	state := count.NewState(ctx, f.oracle, f.tables, t)
@@ -181,8 +169,18 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) er
 		}
 	}
 	state.Seal()
+	return state, nil
+}
+
+func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) error {
+	state, err := f.prepare(ctx, t, duties)
+	if err != nil {
+		return err
+	}
 	f.Log.Debug("allocating", "table", t.Def.Name)
 	allocator := allocate.Allocator{State: state, Solver: f.Solver, Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
+		f.shared.Lock()
+		defer f.shared.Unlock()
 		return field.Values(ctx, f.oracle, column.Variable)
 	}}
 	if err := allocator.Run(ctx); err != nil {
@@ -199,6 +197,8 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) er
 		}
 		d.tally.Release(d.lastOfKeys())
 	}
+	f.shared.Lock()
+	defer f.shared.Unlock()
 	t.Forget()
 	f.Log.Debug("fitted", "table", t.Def.Name)
 	return nil

@@ -15,7 +15,7 @@ import (
 func (f *fitter) layOut() error {
 	var fresh []*table.Table
 	for _, def := range f.Workload.Catalog.Tables {
-		rows, holdsRows := f.Analysis.Sizes[def]
+		rows, holdsRows := f.Sizes[def]
 		if !holdsRows || f.slice.Index > 0 && !f.plan.Sliced(def) {
 			continue
 		}

@@ -76,7 +76,7 @@ func (f *fitter) domain(ctx context.Context, dim *table.Dim) (*column.Domain, er
 }
 
 // wholeRows returns the rows of a dimension's table in all slices together.
-func (f *fitter) wholeRows(dim *table.Dim) int64 { return f.Analysis.Sizes[dim.Table.Def] }
+func (f *fitter) wholeRows(dim *table.Dim) int64 { return f.Sizes[dim.Table.Def] }
 
 // distinct returns the number of values where more is known than ANALYZE's estimate, and else 0.
 func (f *fitter) distinct(dim *table.Dim) int64 {

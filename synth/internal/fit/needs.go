@@ -144,7 +144,7 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 	if math.IsInf(c.High, 1) {
 		return
 	}
-	rows, combinations := float64(f.Analysis.Sizes[block.Sources[0].Table]), 1.0
+	rows, combinations := float64(f.Sizes[block.Sources[0].Table]), 1.0
 	for _, key := range block.Outputs {
 		if !key.Plain() || f.field(key).Dim == nil {
 			return

@@ -19,7 +19,7 @@ func (f *fitter) order() []*catalog.Table {
 			tables = append(tables, t)
 		}
 	}
-	slices.SortStableFunc(tables, func(a, b *table.Table) int { return cmp.Compare(f.Analysis.Sizes[a.Def], f.Analysis.Sizes[b.Def]) })
+	slices.SortStableFunc(tables, func(a, b *table.Table) int { return cmp.Compare(f.Sizes[a.Def], f.Sizes[b.Def]) })
 	g := graph{}
 	for _, required := range []bool{true, false} {
 		for _, t := range tables {
