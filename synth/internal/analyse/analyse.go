@@ -129,6 +129,9 @@ func merge(constraints []*view.Constraint) []*view.Constraint {
 		low, high := max(kept.Low, c.Low), min(kept.High, c.High)
 		switch {
 		case low <= high:
+			if low == c.Low && high == c.High {
+				kept.Likely = max(kept.Likely, c.Likely)
+			}
 			kept.Low, kept.High = low, high
 		case c.Firmness > kept.Firmness:
 			kept.Low, kept.High = c.Low, c.High

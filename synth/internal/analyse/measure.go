@@ -15,6 +15,7 @@ import (
 type measurement struct {
 	kind      string
 	low, high float64
+	likely    float64
 	// perView is set when the range is for one run, and not the sum over all loops.
 	perView bool
 	weak    bool
@@ -56,7 +57,9 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 			a.emit(&pairs, s, total(n, n.RemovedByJoinFilter))
 		}
 	case n.Relation != "" && strings.HasSuffix(n.Type, "Scan"), n.Type == "WorkTable Scan":
-		a.emit(n, s, total(n))
+		found := total(n)
+		found.likely = a.likelyMatches(n, found)
+		a.emit(n, s, found)
 		a.countRemoved(n, s)
 		a.countPages(n, s)
 	case strings.HasSuffix(n.Type, "Scan") && n.Filter != "", n.RunCondition != "":
@@ -194,7 +197,7 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 	if len(rows) == 0 || m.low <= 0 && math.IsInf(m.high, 1) {
 		return
 	}
-	c := &view.Constraint{Measure: view.Rows, Low: m.low, High: m.high, Firmness: view.Observed, Kind: m.kind, Queries: []string{a.query.ID}}
+	c := &view.Constraint{Measure: view.Rows, Low: m.low, High: m.high, Likely: m.likely, Firmness: view.Observed, Kind: m.kind, Queries: []string{a.query.ID}}
 	c.Tied = int64(n.Loops)%2 == 0 && m.high-m.low >= 2
 	if m.weak {
 		c.Firmness = view.Weak

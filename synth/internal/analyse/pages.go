@@ -76,3 +76,24 @@ func scatteredVisits(n *plan.Node, table *catalog.Table) float64 {
 	}
 	return math.Floor(min(visits, rowsRead(n)) * (1 - pageSlack/2))
 }
+
+// likelyMatches says where in its range the rows of a repeated lookup in a unique index lay, or returns 0.
+// A mean of 1 is printed whether half the lookups found a row or all. But each reads a whole number of
+// index pages, and one heap page if it finds a row: 3.85 buffers a loop tell that 85% did.
+func (a *analyser) likelyMatches(n *plan.Node, rows measurement) float64 {
+	table, err := a.schema.scanned(n)
+	if err != nil || n.Type != "Index Scan" || n.Filter != "" || n.Loops < fewRows || n.Rows.Mean > 1 || rows.high <= rows.low {
+		return 0
+	}
+	if index := table.Index(n.Index); index == nil || !index.Unique {
+		return 0
+	}
+	_, share := math.Modf((n.SharedHit + n.SharedRead) / n.Loops)
+	if n.Rows.Mean == 1 && share < 0.5 && n.SharedHit+n.SharedRead > 0 {
+		share = 1
+	}
+	if likely := (share*n.Loops - rows.low) / (rows.high - rows.low); likely > 0 && likely < 1 {
+		return likely
+	}
+	return 0
+}

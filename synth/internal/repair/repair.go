@@ -30,6 +30,8 @@ const (
 	windowEffort = 300_000
 	// patience is how many windows without a kept change end a visit.
 	patience = 12
+	// farOffPatience multiplies it while a count is more than a tenth off, which a user would notice.
+	farOffPatience = 5
 	// A visit goes on while each stretch of baseEffort, and effortPerRow for each row to change, does a tenth of the work.
 	baseEffort   = 10_000_000
 	effortPerRow = 300
@@ -47,6 +49,7 @@ type search struct {
 	random   *rand.Rand
 	log      *slog.Logger
 	failures map[*count.Tally]int
+	visited  map[*count.Tally]bool
 	pools    map[poolKey]*pool
 	changes  []count.Change
 	rows     []int32
@@ -60,7 +63,7 @@ type search struct {
 
 // Run counts a placed table, and changes its rows until the counts hold or the search is spent.
 func Run(ctx context.Context, state *count.State, random *rand.Rand, log *slog.Logger) error {
-	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, failures: map[*count.Tally]int{}}
+	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, failures: map[*count.Tally]int{}, visited: map[*count.Tally]bool{}}
 	// Large misses are mended first, while each change has only the cheap counts to keep up.
 	state.Start(func(tally *count.Tally) bool { return tally.Firmness == view.Hard || tally.Cheap() })
 	if err := s.round(ctx, bulkRows); err != nil {
@@ -119,6 +122,13 @@ func (s *search) visit(ctx context.Context, tally *count.Tally) error {
 	if tally.Firmness == view.Weak {
 		v.boldest = bendDistributions
 	}
+	if low, high := tally.AimLow, tally.AimHigh; tally.Likely > 0 && !s.visited[tally] && !math.IsInf(high, 1) {
+		// A count that has to move anyway goes on to where it most likely was. After that, the whole range will do.
+		likely := low + tally.Likely*(high-low)
+		tally.AimLow, tally.AimHigh = math.Floor(likely-(likely-low)/10), math.Ceil(likely+(high-likely)/10)
+		defer func() { tally.AimLow, tally.AimHigh = low, high }()
+	}
+	s.visited[tally] = true
 	for work := s.work(tally); ; {
 		s.bulk = work > bulkRows
 		end := s.effort() + baseEffort + int64(effortPerRow*min(work, float64(s.state.Table.Rows)))
@@ -130,8 +140,7 @@ func (s *search) visit(ctx context.Context, tally *count.Tally) error {
 		left := s.work(tally)
 		if left > 0.9*work {
 			// Physical order is given up only for a count that is far off.
-			farOff := math.Abs(tally.Miss()) > 0.1*tally.AimLow
-			if v.chooser.boldness >= v.boldest || v.chooser.boldness >= bendDistributions && !farOff {
+			if v.chooser.boldness >= v.boldest || v.chooser.boldness >= bendDistributions && !v.farOff() {
 				return nil
 			}
 			v.chooser.embolden()
@@ -180,5 +189,10 @@ func (v *visit) window(work float64) bool {
 		v.chooser.embolden()
 		v.idle = 0
 	}
+	if v.farOff() && v.tally.Firmness >= view.Observed {
+		size *= farOffPatience
+	}
 	return v.tally.Miss() != 0 && v.idle < patience*size
 }
+
+func (v *visit) farOff() bool { return math.Abs(v.tally.Miss()) > 0.1*v.tally.AimLow }

@@ -33,6 +33,8 @@ type Constraint struct {
 	// Terms are counted together, as by UNION ALL.
 	Terms     []Term
 	Low, High float64 // High is +Inf for a lower bound
+	// Likely is where in a wide range the count probably lay, from 0 at Low to 1 at High. Zero if nothing tells.
+	Likely float64
 	// Tied is set when the ends of the range are means that lie exactly between two printed numbers.
 	Tied     bool
 	Firmness Firmness
