@@ -1,6 +1,7 @@
 // Package literals finds the constants in statements and in plans, with the
 // comparisons in which they stand, and puts other constants in their place.
 // Redaction uses it to take constants out, and inference to put them back.
+// The values inside one constant, such as an array, are package textform's.
 package literals
 
 import (
@@ -137,7 +138,7 @@ func (in *inspector) visit(node *pg.Node, cast *pg.TypeName, within []*Atom, str
 		in.Constants = append(in.Constants, constant)
 		return
 	}
-	for _, child := range Children(node) {
+	for _, child := range sqltext.Children(node) {
 		if child == node.GetTypeCast().GetArg() {
 			in.visit(child, node.GetTypeCast().GetTypeName(), within, structural)
 		} else {
@@ -156,7 +157,7 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 		in.addLoose("=", choice.GetArg(), sides...)
 	}
 	e := node.GetAExpr()
-	op := LastName(e.GetName())
+	op := sqltext.LastName(e.GetName())
 	if left, right := e.GetLexpr().GetRowExpr().GetArgs(), e.GetRexpr(); len(left) > 0 {
 		for i, subject := range left {
 			var sides []*pg.Node
@@ -181,12 +182,12 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 			atom.Op = "<="
 		}
 	case e.GetKind() == pg.A_Expr_Kind_AEXPR_OP_ANY || e.GetKind() == pg.A_Expr_Kind_AEXPR_OP_ALL:
-		if array := Uncast(right).GetAArrayExpr(); array != nil {
+		if array := sqltext.Uncast(right).GetAArrayExpr(); array != nil {
 			atom.Sides = array.GetElements()
 		} else {
 			atom.Sides, atom.List = []*pg.Node{right}, true
 		}
-	case mirrored[op] != "" && !HasColumn(atom.Subject) && HasColumn(right):
+	case mirrored[op] != "" && !sqltext.HasColumn(atom.Subject) && sqltext.HasColumn(right):
 		atom.Op, atom.Subject, atom.Sides = mirrored[op], right, []*pg.Node{e.GetLexpr()}
 	default:
 		atom.Sides = []*pg.Node{right}
@@ -205,7 +206,7 @@ func (in *inspector) addLoose(op string, subject *pg.Node, sides ...*pg.Node) {
 
 func (in *inspector) add(atom *Atom) {
 	for _, side := range atom.Sides {
-		in.sides[Uncast(side)] = true
+		in.sides[sqltext.Uncast(side)] = true
 	}
 	in.Atoms = append(in.Atoms, atom)
 }
@@ -252,11 +253,12 @@ func refOf(node *pg.Node) (Ref, bool) {
 	if len(fields) == 0 {
 		return Ref{}, false
 	}
-	return Ref{Alias: LastName(fields[:len(fields)-1]), Name: LastName(fields)}, true
+	alias, name := sqltext.SplitName(fields)
+	return Ref{alias, name}, true
 }
 
 // Column returns the column that a node is, under any casts.
-func Column(node *pg.Node) (Ref, bool) { return refOf(Uncast(node)) }
+func Column(node *pg.Node) (Ref, bool) { return refOf(sqltext.Uncast(node)) }
 
 // Subplan returns the name of the subplan for which the reference stands, such as "SubPlan 1".
 func (r Ref) Subplan() (string, bool) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -72,7 +73,11 @@ func fillToken(token Token, params []workload.Param) string {
 
 // Placeholders returns the parameters for which a plan's string stands: one, or a list's.
 func Placeholders(text string) (params []int) {
-	for _, value := range placeholderItems(text).Values {
+	values := []string{text}
+	if strings.HasPrefix(text, "{") {
+		values = textform.ArrayItems(text).Values
+	}
+	for _, value := range values {
 		if n := ParamOf(value); n > 0 {
 			params = append(params, n)
 		}
@@ -85,23 +90,16 @@ func Fill(text string, params []workload.Param) string {
 	if n := ParamOf(text); n > 0 && n <= len(params) {
 		return params[n-1].Value
 	}
-	if len(Placeholders(text)) == 0 {
+	if !strings.HasPrefix(text, "{") || len(Placeholders(text)) == 0 {
 		return text
 	}
-	items := placeholderItems(text)
+	items := textform.ArrayItems(text)
 	for i, value := range items.Values {
 		if n := ParamOf(value); n > 0 && n <= len(params) {
 			items.Values[i] = params[n-1].Value
 		}
 	}
 	return items.Join(items.Values)
-}
-
-func placeholderItems(text string) Items {
-	if strings.HasPrefix(text, "{") {
-		return SplitArray(text)
-	}
-	return Items{Values: []string{text}, frame: []string{"", ""}}
 }
 
 // Script returns SQL with which psql runs an instantiated query as it ran in production.
@@ -155,4 +153,17 @@ func literalOf(param workload.Param) string {
 		return text
 	}
 	return "(" + text + "::" + param.Type + ")"
+}
+
+// Placeholder returns the text that stands in a redacted plan for a parameter. It goes inside
+// a string, as in '$3'::date or '{$4,$5}'::text[], since a bare $3 may be a subplan's result.
+func Placeholder(param int) string { return "$" + strconv.Itoa(param) }
+
+// ParamOf is the inverse of Placeholder. It returns 0 for any other text.
+func ParamOf(text string) int {
+	digits, ok := strings.CutPrefix(text, "$")
+	if number, err := strconv.Atoi(digits); ok && err == nil && number > 0 {
+		return number
+	}
+	return 0
 }

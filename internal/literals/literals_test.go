@@ -2,22 +2,14 @@ package literals
 
 import (
 	"encoding/json"
-	"flag"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
-	"pgregory.net/rapid"
-
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
-
-func TestMain(m *testing.M) {
-	_ = flag.Set("rapid.seed", "1") // the command line may override it
-	m.Run()
-}
 
 // describe prints each constant as text/role, with its atom's operator and columns.
 func describe(findings Findings) string {
@@ -52,7 +44,7 @@ func TestPlanExpressions(t *testing.T) {
 		"(rank() OVER (?) <= 3)":                                     "3/<=[]",
 		"(CASE k WHEN 'a'::text THEN 8 END IS NULL)":                 "a/=[{ k}] 8/inside[{ k}]",
 	} {
-		e, err := ParseExpression(text, true)
+		e, err := ReadExpression(text, true)
 		if err != nil {
 			t.Errorf("%s: %v", text, err)
 			continue
@@ -84,14 +76,6 @@ func TestStatement(t *testing.T) {
 	}
 }
 
-func TestDeparse(t *testing.T) {
-	for _, name := range []string{"int", "timestamp with time zone", `"Sales".mood[]`} {
-		if got := TypeSQL(ParseType(name)); got != name {
-			t.Errorf("got %q, want %q", got, name)
-		}
-	}
-}
-
 func TestPlanIsRewrittenInPlace(t *testing.T) {
 	const raw = `{"Query Text":"secret","Plan":{"Node Type":"Limit","Actual Rows":1.00,"Plans":[{"Node Type":"Seq Scan",` +
 		`"Relation Name":"t","Alias":"a","Filter":"(x < 5)","Novel":{"Deep":["'v'"]},"Gone":null}]}}`
@@ -109,43 +93,12 @@ func TestPlanIsRewrittenInPlace(t *testing.T) {
 	}
 }
 
-func TestItems(t *testing.T) {
-	record, nulls := SplitRecord(`(1,,"a ""b""","")`)
-	if !slices.Equal(nulls, []bool{false, true, false, false}) {
-		t.Errorf("got the nulls %v", nulls)
-	}
-	for want, items := range map[string]Items{
-		`(<1>,,"<a \"b\">",<>)`:           record,
-		`[0:1]={{<a>,NULL},{<NULL>,<b>}}`: SplitArray(`[0:1]={{a,NULL},{"NULL",b}}`),
-		`{[<1>,<3>),("<a b>",)}`:          SplitRange(`{[1,3),("a b",)}`),
-		`empty`:                           SplitRange(`empty`),
-	} {
-		var marked []string
-		for _, value := range items.Values {
-			marked = append(marked, "<"+value+">")
-		}
-		if got := items.Join(marked); got != want {
-			t.Errorf("got %s, want %s", got, want)
-		}
-	}
-	rapid.Check(t, func(t *rapid.T) {
-		values := rapid.SliceOfN(rapid.StringOf(rapid.RuneFrom([]rune(`a{},"\ é`))), 1, 4).Draw(t, "values")
-		if got := SplitArray(Array(values)).Values; !slices.Equal(got, values) {
-			t.Fatalf("got %q", got)
-		}
-	})
-}
-
 func FuzzText(f *testing.F) {
 	f.Add("((SubPlan 1 (returns $1)) = ANY ('{a,\"b\"}'::text[]))")
 	f.Fuzz(func(t *testing.T, text string) {
-		_, _ = ParseExpression(text, true)
+		_, _ = ReadExpression(text, true)
 		if same, err := Rewrite(text, func(token Token) string { return token.Text }); err == nil && same != text {
 			t.Errorf("rewriting nothing gives %q", same)
-		}
-		record, _ := SplitRecord(text)
-		for _, items := range []Items{SplitArray(text), SplitRange(text), record} {
-			items.Join(items.Values)
 		}
 	})
 }

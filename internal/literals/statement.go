@@ -7,6 +7,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
 
 // Statement is the findings in a statement, with its columns resolved by name alone.
@@ -26,7 +27,7 @@ type assignment struct {
 // ReadStatement inspects a parsed statement.
 func ReadStatement(tree *pg.Node, snapshot *catalog.Snapshot) *Statement {
 	s := &Statement{Findings: Inspect(tree, false), byAlias: map[string]*catalog.Table{}, assigned: map[*pg.Node]assignment{}}
-	Contains(tree, func(node *pg.Node) bool {
+	sqltext.Contains(tree, func(node *pg.Node) bool {
 		named := cmp.Or(node.GetRangeVar(), node.GetInsertStmt().GetRelation(), node.GetUpdateStmt().GetRelation(),
 			node.GetDeleteStmt().GetRelation(), node.GetMergeStmt().GetRelation())
 		if named == nil {
@@ -47,7 +48,7 @@ func ReadStatement(tree *pg.Node, snapshot *catalog.Snapshot) *Statement {
 func (s *Statement) noteAssignments(node *pg.Node, table *catalog.Table) {
 	insert := node.GetInsertStmt()
 	for _, target := range slices.Concat(node.GetUpdateStmt().GetTargetList(), insert.GetOnConflictClause().GetTargetList()) {
-		s.assigned[Uncast(target.GetResTarget().GetVal())] = assignment{table, table.Column(target.GetResTarget().GetName())}
+		s.assigned[sqltext.Uncast(target.GetResTarget().GetVal())] = assignment{table, table.Column(target.GetResTarget().GetName())}
 	}
 	source := insert.GetSelectStmt().GetSelectStmt()
 	rows := [][]*pg.Node{source.GetTargetList()}
@@ -56,7 +57,7 @@ func (s *Statement) noteAssignments(node *pg.Node, table *catalog.Table) {
 	}
 	for _, row := range rows {
 		for i, cell := range row {
-			cell = Uncast(cmp.Or(cell.GetResTarget().GetVal(), cell))
+			cell = sqltext.Uncast(cmp.Or(cell.GetResTarget().GetVal(), cell))
 			if names := insert.GetCols(); i < len(names) {
 				s.assigned[cell] = assignment{table, table.Column(names[i].GetResTarget().GetName())}
 			} else if len(names) == 0 && i < len(table.Columns) {

@@ -5,6 +5,8 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 	"google.golang.org/protobuf/proto"
+
+	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
 
 // wordArguments lists the arguments of built-in functions that name a unit, a format, a zone or an option.
@@ -42,8 +44,8 @@ func structuralParts(message proto.Message) []*pg.Node {
 	case *pg.RangeTableSample:
 		return m.GetArgs()
 	case *pg.FuncCall:
-		if name := m.GetFuncname(); len(name) == 1 || LastName(name[:1]) == "pg_catalog" {
-			return structuralArguments(LastName(name), m.GetArgs())
+		if name := m.GetFuncname(); len(name) == 1 || sqltext.LastName(name[:1]) == "pg_catalog" {
+			return structuralArguments(sqltext.LastName(name), m.GetArgs())
 		}
 	}
 	return nil
@@ -68,7 +70,7 @@ func structuralArguments(function string, arguments []*pg.Node) (parts []*pg.Nod
 
 // simple keeps the nodes that are constants, since a subquery or a CASE in such a place may hold data.
 func simple(nodes ...*pg.Node) []*pg.Node {
-	return slices.DeleteFunc(nodes, func(node *pg.Node) bool { return ConstantOf(Uncast(node)) == nil })
+	return slices.DeleteFunc(nodes, func(node *pg.Node) bool { return ConstantOf(sqltext.Uncast(node)) == nil })
 }
 
 func integers(nodes []*pg.Node) []*pg.Node {

@@ -13,6 +13,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // test is a predicate on one column, which must say of each stand-in what it says of the real value.
@@ -67,7 +68,7 @@ func (c *clause) predicate(atom *literals.Atom, textOf func(*use) string) string
 	for _, constant := range atom.Constants {
 		constants[constant.Node] = constant
 	}
-	sql, _ := sqltext.DeparseExpression(literals.Replaced(atom.Node, func(node *pg.Node) *pg.Node { // "" fails on both sides alike
+	sql, _ := sqltext.DeparseExpression(sqltext.Replaced(atom.Node, func(node *pg.Node) *pg.Node { // "" fails on both sides alike
 		if node.GetColumnRef() != nil {
 			return pg.MakeColumnRefNode([]*pg.Node{pg.MakeStrNode(scratch.Variable)}, 0)
 		}
@@ -80,7 +81,7 @@ func (c *clause) predicate(atom *literals.Atom, textOf func(*use) string) string
 		case len(uses) == 0 || uses[0].Param == 0 && uses[0].secret == nil && !uses[0].isElement:
 			return nil
 		case uses[0].isElement:
-			return pg.MakeAConstStrNode(literals.Array(texts), 0)
+			return pg.MakeAConstStrNode(textform.ArrayOf(texts), 0)
 		}
 		return uses[0].literal(texts[0])
 	}))

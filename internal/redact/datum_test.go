@@ -6,8 +6,8 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/extstats"
-	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 func TestDatumsAreTheServers(t *testing.T) {
@@ -19,7 +19,7 @@ func TestDatumsAreTheServers(t *testing.T) {
 		"timestamptz": {"1999-12-31 23:59:59.25+00"}, "uuid": {"5ec2e7aa-0000-4000-8000-000000000001"}, "name": {"ann"},
 	} {
 		pgtest.Exec(t, url, "DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT v::"+name+", 1 AS one FROM generate_series(1, 9), unnest("+
-			catalog.Literal(literals.Array(texts))+"::text[]) v; CREATE STATISTICS s (mcv) ON v, one FROM t; ANALYZE t")
+			catalog.Literal(textform.ArrayOf(texts))+"::text[]) v; CREATE STATISTICS s (mcv) ON v, one FROM t; ANALYZE t")
 		list, err := extstats.DecodeCommonValues(pgtest.Value[[]byte](t, url, "SELECT stxdmcv::bytea FROM pg_statistic_ext_data"))
 		if err != nil {
 			t.Fatal(err)

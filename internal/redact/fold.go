@@ -16,7 +16,7 @@ func (r *redactor) fold(ctx context.Context, node *pg.Node, params []workload.Pa
 	if c := literals.ConstantOf(node); c != nil && (len(c.Type.GetTypmods()) == 0 || c.Param > 0) {
 		return nil
 	}
-	if isComputation(node) && !literals.Contains(node, func(n *pg.Node) bool { return !isFoldable(n, params) }) {
+	if isComputation(node) && !sqltext.Contains(node, func(n *pg.Node) bool { return !isFoldable(n, params) }) {
 		folded, err := r.folded(ctx, node, params)
 		if err != nil {
 			return err
@@ -26,7 +26,7 @@ func (r *redactor) fold(ctx context.Context, node *pg.Node, params []workload.Pa
 			return nil
 		}
 	}
-	for _, child := range literals.Children(node) {
+	for _, child := range sqltext.Children(node) {
 		if err := r.fold(ctx, child, params); err != nil {
 			return err
 		}
@@ -49,7 +49,7 @@ func isFoldable(node *pg.Node, params []workload.Param) bool {
 
 // folded returns the constant to which the planner folds an expression, or nil if it does not.
 func (r *redactor) folded(ctx context.Context, node *pg.Node, params []workload.Param) (*pg.Node, error) {
-	sql, err := sqltext.DeparseExpression(literals.Replaced(node, func(n *pg.Node) *pg.Node {
+	sql, err := sqltext.DeparseExpression(sqltext.Replaced(node, func(n *pg.Node) *pg.Node {
 		if number := n.GetParamRef().GetNumber(); number > 0 {
 			return boundValue(params[number-1])
 		}
@@ -62,7 +62,7 @@ func (r *redactor) folded(ctx context.Context, node *pg.Node, params []workload.
 	if text == "" {
 		return nil, err
 	}
-	if parsed, err := literals.ParseExpression(text, false); err == nil && literals.Uncast(parsed.Tree).GetAConst() != nil {
+	if parsed, err := literals.ReadExpression(text, false); err == nil && sqltext.Uncast(parsed.Tree).GetAConst() != nil {
 		return parsed.Tree, nil
 	}
 	return nil, nil
@@ -73,5 +73,5 @@ func boundValue(param workload.Param) *pg.Node {
 	if param.Null {
 		constant = &pg.Node{Node: &pg.Node_AConst{AConst: &pg.A_Const{Isnull: true}}}
 	}
-	return literals.Cast(constant, literals.ParseType(param.Type))
+	return sqltext.Cast(constant, sqltext.ParseType(param.Type))
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/literals"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // These match the text forms of values, as the server prints them.
@@ -43,10 +44,7 @@ func (s splitter) json(text string) *value {
 	})
 }
 
-var (
-	lexemeQuoter   = strings.NewReplacer(`'`, `''`, `\`, `\\`)
-	lexemeUnquoter = strings.NewReplacer(`''`, `'`, `\\`, `\`)
-)
+var lexemeUnquoter = strings.NewReplacer(`''`, `'`, `\\`, `\`)
 
 // lexemes handles a tsvector or a tsquery. A query's lexemes may also be sought in plain text.
 func (s splitter) lexemes(text string, isQuery bool) *value {
@@ -55,7 +53,7 @@ func (s splitter) lexemes(text string, isQuery bool) *value {
 		if isQuery {
 			add = func(word string) *value { return s.word(word, true) }
 		}
-		return wrapped(token, add(lexeme), func(out string) string { return "'" + lexemeQuoter.Replace(out) + "'" })
+		return wrapped(token, add(lexeme), textform.QuoteLexeme)
 	})
 }
 

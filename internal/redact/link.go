@@ -9,6 +9,8 @@ import (
 	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
 	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // secret is one constant of a query, with every place where the SQL and the plan show it.
@@ -52,7 +54,7 @@ func (r *redactor) findSecrets(ctx context.Context, q *query) error {
 				continue
 			}
 			param := q.Params[u.Param-1]
-			u.text, u.typ = param.Value, cmp.Or(r.types.written(literals.ParseType(param.Type)), u.typ)
+			u.text, u.typ = param.Value, cmp.Or(r.types.written(sqltext.ParseType(param.Type)), u.typ)
 		}
 		if isNeutral(u) {
 			neutral[u.text] = true
@@ -62,7 +64,7 @@ func (r *redactor) findSecrets(ctx context.Context, q *query) error {
 		about := subjectOf(u)
 		id := identity{bound: u.Param}
 		if u.Param == 0 {
-			id = identity{text: u.text, cast: literals.TypeSQL(u.Type), about: about}
+			id = identity{text: u.text, cast: sqltext.TypeSQL(u.Type), about: about}
 		}
 		if found[id] == nil {
 			found[id] = &secret{text: u.text, bound: u.Param, about: about}
@@ -173,7 +175,7 @@ func (l *linker) comesFromElsewhere(u *use, written *secret) bool {
 // linkElements takes apart the array that a plan makes of an IN list.
 func (l *linker) linkElements(ctx context.Context, list *use) error {
 	elements := []*use{}
-	for _, text := range literals.SplitArray(list.text).Values {
+	for _, text := range textform.ArrayItems(list.text).Values {
 		element := *list
 		element.text, element.typ, element.isElement = text, list.typ.inner, true
 		if err := l.link(ctx, &element); err != nil {

@@ -81,7 +81,7 @@ func (r *redactor) readPlan(q *query) (err error) {
 		if !site.IsCondition() && !strings.ContainsAny(site.Text, "'0123456789") {
 			continue
 		}
-		expression, err := literals.ParseExpression(site.Text, site.IsCondition())
+		expression, err := literals.ReadExpression(site.Text, site.IsCondition())
 		if err != nil {
 			continue // level All blanks its constants
 		}
@@ -105,7 +105,7 @@ func (r *redactor) bind(q *query, c *clause, u *use) {
 		return
 	}
 	param := q.Params[u.Param-1]
-	u.text, u.typ = param.Value, cmp.Or(r.types.written(literals.ParseType(param.Type)), u.typ)
+	u.text, u.typ = param.Value, cmp.Or(r.types.written(sqltext.ParseType(param.Type)), u.typ)
 	if u.typ == nil && u.plain {
 		u.typ = r.comparedType(u)
 	}

@@ -13,6 +13,8 @@ import (
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -101,7 +103,7 @@ func (r *redactor) rewriteBound(q *query) {
 func (r *redactor) paramOf(s *secret, boundType string) workload.Param {
 	param := workload.Param{Type: boundType, Literal: s.bound == 0, Unknown: true}
 	if s.bound == 0 && len(s.written) > 0 && s.written[0].IsBare() {
-		param.Type = literals.TypeSQL(s.written[0].Type)
+		param.Type = sqltext.TypeSQL(s.written[0].Type)
 	}
 	if s.value == nil {
 		return param
@@ -182,9 +184,9 @@ func rewriteSite(text string, c *clause) string {
 		}
 		switch {
 		case uses[0].isElement:
-			return catalog.Literal(literals.SplitArray(constant.Text).Join(shown))
+			return catalog.Literal(textform.ArrayItems(constant.Text).Join(shown))
 		case constant.IsBare():
-			return catalog.Literal(shown[0]) + "::" + literals.TypeSQL(literals.ConstantOf(constant.Node).Type)
+			return catalog.Literal(shown[0]) + "::" + sqltext.TypeSQL(literals.ConstantOf(constant.Node).Type)
 		}
 		return catalog.Literal(shown[0])
 	})

@@ -8,6 +8,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // readSchema notes the schema's constants as public, and returns the conditions that it puts on columns.
@@ -62,7 +63,7 @@ func (r *redactor) appendRule(rules []*clause, text string, isCondition bool, re
 		return rules
 	}
 	r.publishConstants(text, 0)
-	expression, err := literals.ParseExpression(text, isCondition)
+	expression, err := literals.ReadExpression(text, isCondition)
 	if err != nil {
 		r.summary.warn("a condition of the schema cannot be parsed, so stand-ins may not meet it: %v", err)
 		return rules
@@ -95,7 +96,7 @@ func (r *redactor) publish(text string) {
 			}
 		}
 	case strings.HasSuffix(text, "}"):
-		for _, element := range literals.SplitArray(text).Values {
+		for _, element := range textform.ArrayItems(text).Values {
 			r.public[element] = true
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // addSecrets decides what becomes of each constant of a query, and adds those that need a stand-in.
@@ -137,7 +138,7 @@ func (r *redactor) canBeSampled(u *use) bool {
 func (r *redactor) classHolding(q *query, u *use) *class {
 	texts := []string{u.text}
 	if u.typ.family == arrayFamily {
-		texts = literals.SplitArray(u.text).Values
+		texts = textform.ArrayItems(u.text).Values
 	}
 	for _, table := range q.tables {
 		for _, column := range table.Columns {
@@ -157,8 +158,8 @@ func (r *redactor) isOffsetFromClock(u *use) bool {
 		return false
 	}
 	sum := u.Atom.Sides[0].GetAExpr()
-	op := literals.LastName(sum.GetName())
-	return (op == "+" || op == "-") && literals.Uncast(sum.GetRexpr()) == u.Node && !literals.HasColumn(sum.GetLexpr()) &&
+	op := sqltext.LastName(sum.GetName())
+	return (op == "+" || op == "-") && sqltext.Uncast(sum.GetRexpr()) == u.Node && !sqltext.HasColumn(sum.GetLexpr()) &&
 		(u.typ.kind == scalar.Interval || u.typ.kind == scalar.Integer)
 }
 
@@ -167,7 +168,7 @@ func (r *redactor) addOffset(ctx context.Context, q *query, u *use) (*value, err
 	sum := u.Atom.Sides[0].GetAExpr()
 	var moments [2]string
 	for i, node := range []*pg.Node{sum.GetLexpr(), u.Atom.Sides[0]} {
-		sql, _ := sqltext.DeparseExpression(literals.Replaced(node, func(n *pg.Node) *pg.Node { // a failure shows below
+		sql, _ := sqltext.DeparseExpression(sqltext.Replaced(node, func(n *pg.Node) *pg.Node { // a failure shows below
 			if n == u.Node {
 				return u.literal(u.text)
 			}
@@ -186,7 +187,7 @@ func (r *redactor) addOffset(ctx context.Context, q *query, u *use) (*value, err
 	moment := splitter{redactor: r, class: r.class(u.field.column)}.split(r.types.builtIn("timestamptz"), moments[1])
 	return wrapped(u.text, moment, func(standIn string) string {
 		offset, _ := scalar.TimestampTZ.Parse(standIn)
-		if offset.Sub(offset, base); literals.LastName(sum.GetName()) == "-" {
+		if offset.Sub(offset, base); sqltext.LastName(sum.GetName()) == "-" {
 			offset.Neg(offset)
 		}
 		if u.typ.kind == scalar.Integer {
@@ -198,5 +199,5 @@ func (r *redactor) addOffset(ctx context.Context, q *query, u *use) (*value, err
 
 // literal returns a constant of the use's type.
 func (u *use) literal(text string) *pg.Node {
-	return literals.Cast(pg.MakeAConstStrNode(text, 0), literals.ParseType(cmp.Or(u.typ, &valueType{sql: "text"}).sql))
+	return sqltext.Cast(pg.MakeAConstStrNode(text, 0), sqltext.ParseType(cmp.Or(u.typ, &valueType{sql: "text"}).sql))
 }

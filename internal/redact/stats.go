@@ -68,7 +68,7 @@ func (r *redactor) columnSource(table *catalog.Table, column *catalog.Column) *s
 // Arithmetic has a scale of its own.
 func (r *redactor) expressionSource(table *catalog.Table, text string) *source {
 	s := &source{table: table, label: text, class: r.newClass()}
-	parsed, err := literals.ParseExpression(text, true)
+	parsed, err := literals.ReadExpression(text, true)
 	if err != nil || len(parsed.Atoms) == 0 || len(parsed.Atoms[0].Columns) != 1 {
 		return s
 	}

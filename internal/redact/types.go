@@ -7,7 +7,6 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
@@ -158,7 +157,7 @@ func (ts *types) written(syntax *pg.TypeName) *valueType {
 	if len(parts) == 0 {
 		return nil
 	}
-	t := ts.named(ts.qualify(literals.LastName(parts[:len(parts)-1]), literals.LastName(parts)))
+	t := ts.named(ts.qualify(sqltext.SplitName(parts)))
 	if t.name == "bit" { // which, with no length, would cut a value to one bit
 		t = ts.builtIn("varbit")
 	}

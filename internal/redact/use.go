@@ -7,6 +7,8 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/literals"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // clause is an expression of the schema, of a plan or of a statement, with its columns resolved.
@@ -87,8 +89,8 @@ func (c *clause) all() (uses []*use) {
 // joinCompared puts the columns that an atom compares with each other into one class.
 func (r *redactor) joinCompared(c *clause, atom *literals.Atom) {
 	chooses := func(node *pg.Node) bool { return node.GetCaseExpr() != nil || node.GetCoalesceExpr() != nil }
-	if !literals.HasColumn(atom.Subject) || !slices.ContainsFunc(atom.Sides, literals.HasColumn) ||
-		len(atom.Columns) > 1+len(atom.Sides) && !literals.Contains(atom.Node, chooses) {
+	if !sqltext.HasColumn(atom.Subject) || !slices.ContainsFunc(atom.Sides, sqltext.HasColumn) ||
+		len(atom.Columns) > 1+len(atom.Sides) && !sqltext.Contains(atom.Node, chooses) {
 		return
 	}
 	var fields []field
@@ -108,8 +110,8 @@ func (r *redactor) joinCompared(c *clause, atom *literals.Atom) {
 }
 
 func calls(tree *pg.Node, functions ...string) bool {
-	return literals.Contains(tree, func(node *pg.Node) bool {
-		return slices.Contains(functions, literals.LastName(node.GetFuncCall().GetFuncname()))
+	return sqltext.Contains(tree, func(node *pg.Node) bool {
+		return slices.Contains(functions, sqltext.LastName(node.GetFuncCall().GetFuncname()))
 	})
 }
 
@@ -126,7 +128,7 @@ func (r *redactor) addUse(u *use, c *class, public bool) *value {
 	}
 	var v *value
 	if u.typ.family == arrayFamily {
-		items := literals.SplitArray(u.text)
+		items := textform.ArrayItems(u.text)
 		parts := make([]*value, len(items.Values))
 		for i, item := range items.Values {
 			parts[i] = s.sought(u, column, item)
@@ -149,7 +151,7 @@ func (s splitter) sought(u *use, column *valueType, text string) *value {
 	atom := u.Atom
 	ignoreCase := strings.HasSuffix(atom.Op, "*") || column.name == "citext" || calls(atom.Subject, "lower", "upper")
 	inSide := slices.ContainsFunc(atom.Sides, func(side *pg.Node) bool {
-		return literals.Contains(side, func(node *pg.Node) bool { return node == u.Node })
+		return sqltext.Contains(side, func(node *pg.Node) bool { return node == u.Node })
 	})
 	if syntax, ok := patternOperators[strings.Trim(atom.Op, "!*")]; ok && inSide {
 		// In $1 || '%' the first constant starts the pattern.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // value is a real value, split into the leaves from whose stand-ins its own is put together.
@@ -95,9 +95,9 @@ func (s splitter) split(t *valueType, text string) *value {
 	case lexemeFamily:
 		return s.lexemes(text, t.name == "tsquery")
 	case arrayFamily:
-		return s.items(text, literals.SplitArray(text), func(int) *valueType { return t.inner })
+		return s.items(text, textform.ArrayItems(text), func(int) *valueType { return t.inner })
 	case rangeFamily:
-		return s.items(text, literals.SplitRange(text), func(int) *valueType { return t.inner })
+		return s.items(text, textform.RangeItems(text), func(int) *valueType { return t.inner })
 	case recordFamily:
 		return s.record(t, text)
 	}
@@ -134,7 +134,7 @@ func (s splitter) digits(pool, alphabet, real, digits string) *value {
 	return textValue(real, s.pool(pool, alphabet).Add(digits, s.isPublic(real)))
 }
 
-func (s splitter) items(text string, items literals.Items, typeAt func(int) *valueType) *value {
+func (s splitter) items(text string, items textform.Items, typeAt func(int) *valueType) *value {
 	parts := make([]*value, len(items.Values))
 	for i, item := range items.Values {
 		parts[i] = s.split(typeAt(i), item)
@@ -143,7 +143,7 @@ func (s splitter) items(text string, items literals.Items, typeAt func(int) *val
 }
 
 func (s splitter) record(t *valueType, text string) *value {
-	items, nulls := literals.SplitRecord(text)
+	items, nulls := textform.RecordItems(text)
 	if len(nulls) != len(t.fields) {
 		return s.unknown(text)
 	}

@@ -24,3 +24,12 @@ func DeparseExpression(expression *pg.Node) (string, error) {
 	sql, err := DeparseSelect(&pg.SelectStmt{TargetList: []*pg.Node{pg.MakeResTargetNodeWithVal(expression, 0)}})
 	return strings.TrimPrefix(sql, "SELECT "), err
 }
+
+// TypeSQL prints a type's name. It returns "" for nil.
+func TypeSQL(name *pg.TypeName) string {
+	if name == nil {
+		return ""
+	}
+	sql, _ := DeparseExpression(Cast(pg.MakeParamRefNode(1, 0), name)) // what was parsed can be printed
+	return strings.TrimPrefix(sql, "$1::")
+}

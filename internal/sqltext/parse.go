@@ -1,8 +1,10 @@
 // Package sqltext is the one door to PostgreSQL's parser. The parser recurses on
 // the C stack and can kill the process, so input is bounded before it gets there.
+// The package also walks, edits and prints the parser's trees.
 package sqltext
 
 import (
+	"errors"
 	"fmt"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
@@ -21,6 +23,36 @@ func Parse(sql string) (*pg.ParseResult, error) {
 		return nil, err
 	}
 	return pg.Parse(sql)
+}
+
+// ParseExpression parses one expression. A list becomes a row.
+func ParseExpression(sql string) (*pg.Node, error) {
+	tree, err := Parse("SELECT (" + sql + "\n)")
+	if err != nil {
+		return nil, err
+	}
+	if expression := Selected(tree); expression != nil {
+		return expression, nil
+	}
+	return nil, errors.New("it is not one expression")
+}
+
+// Selected returns the expression of a lone SELECT with one output and no FROM, or nil.
+func Selected(tree *pg.ParseResult) *pg.Node {
+	if len(tree.GetStmts()) != 1 {
+		return nil
+	}
+	statement := tree.GetStmts()[0].GetStmt().GetSelectStmt()
+	if len(statement.GetTargetList()) != 1 || len(statement.GetFromClause()) > 0 {
+		return nil
+	}
+	return statement.GetTargetList()[0].GetResTarget().GetVal()
+}
+
+// ParseType reads a type's name. It returns nil if there is none.
+func ParseType(sql string) *pg.TypeName {
+	cast, _ := ParseExpression("NULL::" + sql)
+	return cast.GetTypeCast().GetTypeName()
 }
 
 // Check refuses SQL that is too large or too deep to hand to the parser.

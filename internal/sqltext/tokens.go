@@ -19,6 +19,26 @@ func Tokens(sql string) ([]*pg.ScanToken, error) {
 	}), err
 }
 
+// Words is a text with its tokens.
+type Words struct {
+	Text   string
+	Tokens []*pg.ScanToken
+}
+
+// Scan is Tokens for a caller that looks at a token's neighbours.
+func Scan(text string) (Words, error) {
+	tokens, err := Tokens(text)
+	return Words{text, tokens}, err
+}
+
+// At returns a token as it is written, or "" beyond either end.
+func (w Words) At(i int) string {
+	if i < 0 || i >= len(w.Tokens) {
+		return ""
+	}
+	return w.Text[w.Tokens[i].GetStart():w.Tokens[i].GetEnd()]
+}
+
 // Fingerprint returns what statements have in common that differ only in constants, spacing and comments.
 func Fingerprint(sql string) (string, error) {
 	if err := Check(sql); err != nil {

@@ -1,6 +1,7 @@
 package sqltext
 
 import (
+	pg "github.com/pganalyze/pg_query_go/v6"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 )
@@ -23,6 +24,14 @@ func Walk(tree proto.Message, visit func(proto.Message) bool) {
 	for i := range fields.Len() {
 		walkField(message, fields.Get(i), visit)
 	}
+}
+
+// WalkNodes is Walk for the messages that are nodes.
+func WalkNodes(tree proto.Message, visit func(*pg.Node) bool) {
+	Walk(tree, func(message proto.Message) bool {
+		node, isNode := message.(*pg.Node)
+		return !isNode || visit(node)
+	})
 }
 
 func walkField(message protoreflect.Message, field protoreflect.FieldDescriptor, visit func(proto.Message) bool) {

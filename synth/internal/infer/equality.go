@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // mergeTolerance is the paper's epsilon: how near two targets must be, relative to their size, to share a constant.
@@ -149,7 +149,7 @@ func (c *chooser) equality(ctx context.Context, g *goal) (string, bool) {
 	if elements == nil {
 		elements = []string{candidates[len(candidates)-1].value}
 	}
-	return literals.Array(elements), true
+	return textform.ArrayOf(elements), true
 }
 
 func (c *chooser) equalityCandidates(ctx context.Context, g *goal, others int) (key string, candidates []candidate) {

@@ -29,7 +29,7 @@ type goal struct {
 }
 
 func (g *goal) typeSQL() string {
-	name := cmp.Or(literals.TypeSQL(g.constant.Type), g.query.params[g.param-1].Type)
+	name := cmp.Or(sqltext.TypeSQL(g.constant.Type), g.query.params[g.param-1].Type)
 	if g.atom.List {
 		return strings.TrimSuffix(name, "[]")
 	}
@@ -61,7 +61,7 @@ func (q *query) subplan(reference *pg.Node) (output *literals.Expression, at *pl
 	}
 	q.plan.Root.Walk(func(node *plan.Node) {
 		if len(node.Output) > 0 && (strings.HasSuffix(node.SubplanName, name) || strings.HasPrefix(node.SubplanName, name+" ")) {
-			output, _ = literals.ParseExpression(node.Output[0], false) // nil leaves the reference unresolved
+			output, _ = literals.ReadExpression(node.Output[0], false) // nil leaves the reference unresolved
 			at = node
 		}
 	})
@@ -86,7 +86,7 @@ func (c *chooser) goalsOf(ctx context.Context, q *query) []*goal {
 	slices.SortStableFunc(sites, func(a, b *literals.Site) int { return cmp.Compare(totalRows(b.Node), totalRows(a.Node)) })
 	byParam := map[int]*goal{}
 	for _, site := range sites {
-		condition, err := literals.ParseExpression(site.Text, true)
+		condition, err := literals.ReadExpression(site.Text, true)
 		if err != nil {
 			continue
 		}
@@ -125,7 +125,7 @@ func (s *splitter) unknownsOf(atom *literals.Atom) (goals []*goal) {
 			add(constant)
 		}
 	}
-	literals.Contains(atom.Node, func(node *pg.Node) bool {
+	sqltext.Contains(atom.Node, func(node *pg.Node) bool {
 		if output, _ := s.query.subplan(node); output != nil && atom.Orders() && node.GetAIndirection() == nil {
 			for _, constant := range output.Constants {
 				if constant.Atom == nil {
@@ -174,7 +174,7 @@ func (q *query) selectivity(site *literals.Site) float64 {
 }
 
 func (s *splitter) isOpen(tree *pg.Node) bool {
-	return literals.Contains(tree, func(node *pg.Node) bool { return len(s.open[node]) > 0 })
+	return sqltext.Contains(tree, func(node *pg.Node) bool { return len(s.open[node]) > 0 })
 }
 
 // divide gives a condition's atoms their shares, as if they were independent.
@@ -270,7 +270,7 @@ func (s *splitter) attainable(g *goal, wish, floor float64) float64 {
 // plainColumn returns the column that an atom compares directly.
 func (c *chooser) plainColumn(q *query, atom *literals.Atom, node *plan.Node) (column, bool) {
 	ref, ok := literals.Column(atom.Subject)
-	if cast := literals.LastName(atom.Subject.GetTypeCast().GetTypeName().GetNames()); !ok || cast == "date" {
+	if cast := sqltext.LastName(atom.Subject.GetTypeCast().GetTypeName().GetNames()); !ok || cast == "date" {
 		return column{}, false
 	}
 	return c.columnOf(q.plan.Resolve(ref, node), ref.Name)

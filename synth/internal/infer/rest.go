@@ -15,6 +15,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/plan"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // fillTheRest gives the parameters that no condition speaks of a value with which the query runs.
@@ -25,7 +26,7 @@ func (c *chooser) fillTheRest(ctx context.Context, q *query) {
 		q.fillLimits(parsed.GetStmt())
 		statement := literals.ReadStatement(parsed.GetStmt(), c.catalog)
 		for _, constant := range statement.Constants {
-			if casts[constant.Param] = literals.TypeSQL(constant.Type); q.isUnknown(constant.Param) {
+			if casts[constant.Param] = sqltext.TypeSQL(constant.Type); q.isUnknown(constant.Param) {
 				c.fillFromColumn(q, statement, constant)
 			}
 		}
@@ -56,7 +57,7 @@ func (q *query) fillLimits(statement *pg.Node) {
 			}
 		})
 	}
-	literals.Contains(statement, func(node *pg.Node) bool {
+	sqltext.Contains(statement, func(node *pg.Node) bool {
 		selection := node.GetSelectStmt()
 		if selection.GetLimitCount() == nil && selection.GetLimitOffset() == nil {
 			return false
@@ -68,7 +69,7 @@ func (q *query) fillLimits(statement *pg.Node) {
 		}
 		limits = limits[min(1, len(limits)):]
 		for clause, value := range map[*pg.Node]float64{selection.GetLimitCount(): count, selection.GetLimitOffset(): offset} {
-			if param := int(literals.Uncast(clause).GetParamRef().GetNumber()); q.isUnknown(param) {
+			if param := int(sqltext.Uncast(clause).GetParamRef().GetNumber()); q.isUnknown(param) {
 				q.set(param, strconv.Itoa(int(value)))
 			}
 		}
@@ -92,7 +93,7 @@ func (c *chooser) fillFromColumn(q *query, statement *literals.Statement, consta
 	}
 	value := col.candidates(1)[0].value
 	if assigned == nil && constant.Atom.List {
-		value = literals.Array([]string{value})
+		value = textform.ArrayOf([]string{value})
 	}
 	q.set(constant.Param, value)
 }
@@ -127,7 +128,7 @@ func (c *chooser) describe(ctx context.Context, q *query) []string {
 
 // anyValue returns a value of a type. Strings differ by the parameter's number, so that a list of them stays one.
 func (c *chooser) anyValue(ctx context.Context, typeSQL string, param int) string {
-	name := literals.LastName(literals.ParseType(typeSQL).GetNames())
+	name := sqltext.LastName(sqltext.ParseType(typeSQL).GetNames())
 	if i := slices.IndexFunc(c.catalog.Types, func(t catalog.Type) bool { return t.Name.Name == name && len(t.Labels) > 0 }); i >= 0 && !strings.HasSuffix(typeSQL, "]") {
 		return c.catalog.Types[i].Labels[0]
 	}

@@ -59,11 +59,11 @@ func (s *sample) bind(ctx context.Context, tree *pg.Node, node *plan.Node) strin
 
 func (s *sample) bound(ctx context.Context, tree *pg.Node, at *plan.Node, depth int) *pg.Node {
 	const maxSubplans = 8
-	return literals.Replaced(tree, func(node *pg.Node) *pg.Node {
+	return sqltext.Replaced(tree, func(node *pg.Node) *pg.Node {
 		if output, subplan := s.query.subplan(node); output != nil && depth < maxSubplans {
 			return s.bound(ctx, output.Tree, subplan, depth+1)
 		}
-		if name := literals.LastName(node.GetFuncCall().GetFuncname()); slices.Contains(aggregates, name) {
+		if name := sqltext.LastName(node.GetFuncCall().GetFuncname()); slices.Contains(aggregates, name) {
 			return s.add(s.drawAggregate(ctx, name, node.GetFuncCall(), at), "numeric")
 		}
 		if ref, ok := literals.Column(node); ok && node.GetColumnRef() != nil {
@@ -88,13 +88,13 @@ func (s *sample) value(constant *literals.Constant) *pg.Node {
 	if constant.Param == 0 {
 		return value
 	}
-	return literals.Cast(value, literals.ParseType(s.query.params[constant.Param-1].Type))
+	return sqltext.Cast(value, sqltext.ParseType(s.query.params[constant.Param-1].Type))
 }
 
 func (s *sample) add(values []*string, typeSQL string) *pg.Node {
 	s.arrays = append(s.arrays, values)
 	name := pg.MakeStrNode("c" + strconv.Itoa(len(s.arrays)))
-	return literals.Cast(pg.MakeColumnRefNode([]*pg.Node{name}, 0), literals.ParseType(typeSQL))
+	return sqltext.Cast(pg.MakeColumnRefNode([]*pg.Node{name}, 0), sqltext.ParseType(typeSQL))
 }
 
 func (s *sample) addColumn(ref literals.Ref, at *plan.Node) *pg.Node {

@@ -9,8 +9,9 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/literals"
 	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // quantile chooses the bound of a range: the inverse of the distribution of the atom's subject.
@@ -50,7 +51,7 @@ func (c *chooser) trialOf(ctx context.Context, g *goal) func(value string) (floa
 // solve chooses a number or an interval inside an expression, as in x < y * $1.
 // It tries powers of ten, from 1 outwards, and then halves the step in which the target lies.
 func (c *chooser) solve(ctx context.Context, g *goal) (string, bool) {
-	kind := scalar.KindOf(literals.LastName(literals.ParseType(g.typeSQL()).GetNames()))
+	kind := scalar.KindOf(sqltext.LastName(sqltext.ParseType(g.typeSQL()).GetNames()))
 	if !kind.IsNumber() && kind != scalar.Interval {
 		return c.tryCandidates(ctx, g)
 	}
@@ -128,7 +129,7 @@ func operandsFor(col column, g *goal) (operands []string) {
 		return few
 	}
 	for _, element := range thinned(col.stats().Slot(catalog.CommonElements).Values) {
-		operands = append(operands, literals.Array([]string{element}), element)
+		operands = append(operands, textform.ArrayOf([]string{element}), element)
 	}
 	var values []string
 	for _, value := range col.candidates(perKind) {

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // arrayEdits covers containment and overlap.
@@ -12,11 +12,11 @@ func arrayEdits(s subject) (e edits) {
 	if s.kind != arrayKind || len(s.constants) == 0 {
 		return e
 	}
-	elements, _ := literal.SplitArray(s.constants[0])
+	elements, _ := textform.SplitArray(s.constants[0])
 	wanted := present(elements)
 	without := func(value string, _ *draw) string {
-		elements, _ := literal.SplitArray(value)
-		return literal.JoinArray(slices.DeleteFunc(elements, func(e literal.Element) bool { return slices.Contains(wanted, e.Text) }))
+		elements, _ := textform.SplitArray(value)
+		return textform.JoinArray(slices.DeleteFunc(elements, func(e textform.Element) bool { return slices.Contains(wanted, e.Text) }))
 	}
 	switch s.operator {
 	case "@>":
@@ -30,7 +30,7 @@ func arrayEdits(s subject) (e edits) {
 		e.pass = []edit{func(_ string, d *draw) string {
 			chosen := slices.Clone(elements)
 			d.Shuffle(len(chosen), func(i, j int) { chosen[i], chosen[j] = chosen[j], chosen[i] })
-			return literal.JoinArray(chosen[:d.IntN(len(chosen)+1)])
+			return textform.JoinArray(chosen[:d.IntN(len(chosen)+1)])
 		}}
 		if len(wanted) > 0 {
 			e.fail = []edit{func(value string, d *draw) string {
@@ -43,13 +43,13 @@ func arrayEdits(s subject) (e edits) {
 
 // withElements adds the elements that an array lacks.
 func withElements(array string, wanted []string) string {
-	elements, _ := literal.SplitArray(array)
+	elements, _ := textform.SplitArray(array)
 	for _, text := range wanted {
-		if element := (literal.Element{Text: text}); !slices.Contains(elements, element) {
+		if element := (textform.Element{Text: text}); !slices.Contains(elements, element) {
 			elements = append(elements, element)
 		}
 	}
-	return literal.JoinArray(elements)
+	return textform.JoinArray(elements)
 }
 
 // maxResize bounds the length to which a value is stretched.
@@ -68,7 +68,7 @@ func resize[T any](list []T, length string, more func(i int) T) []T {
 func memberLens() lens {
 	return lens{textKind,
 		func(whole string) string {
-			if elements, _ := literal.SplitArray(whole); len(elements) > 0 {
+			if elements, _ := textform.SplitArray(whole); len(elements) > 0 {
 				return elements[0].Text
 			}
 			return ""
@@ -84,27 +84,27 @@ func memberLens() lens {
 
 // arrayLens covers lengths, subscripts and array_to_string.
 func arrayLens(a application) (lens, bool) {
-	grow := func(whole, length string) []literal.Element {
-		elements, _ := literal.SplitArray(whole)
+	grow := func(whole, length string) []textform.Element {
+		elements, _ := textform.SplitArray(whole)
 		model := "1"
 		if len(elements) > 0 {
 			model = elements[0].Text
 		}
-		return resize(elements, length, func(i int) literal.Element { return literal.Element{Text: step(model, i)} })
+		return resize(elements, length, func(i int) textform.Element { return textform.Element{Text: step(model, i)} })
 	}
 	switch {
 	case a.kind != arrayKind:
 	case a.name == "cardinality" || a.name == "array_length" || a.name == "array_upper":
-		return lens{scalarKind, unknown, func(whole, part string, _ *draw) string { return literal.JoinArray(grow(whole, part)) }}, true
+		return lens{scalarKind, unknown, func(whole, part string, _ *draw) string { return textform.JoinArray(grow(whole, part)) }}, true
 	case a.name == "array_to_string":
 		return memberLens(), true
 	case a.name == "subscript":
 		index, err := strconv.Atoi(a.constant(1))
 		return lens{textKind, memberLens().get, func(whole, part string, _ *draw) string {
-			elements, _ := literal.SplitArray(whole)
+			elements, _ := textform.SplitArray(whole)
 			elements = grow(whole, strconv.Itoa(max(index, len(elements))))
-			elements[index-1] = literal.Element{Text: part, Null: part == absent}
-			return literal.JoinArray(elements)
+			elements[index-1] = textform.Element{Text: part, Null: part == absent}
+			return textform.JoinArray(elements)
 		}}, err == nil && index >= 1 && index < maxIndex
 	}
 	return lens{}, false

@@ -8,15 +8,13 @@
 package witness
 
 import (
-	"errors"
 	"slices"
 	"strconv"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // Expression is parsed SQL over one column.
@@ -27,59 +25,22 @@ type Expression struct {
 
 // Parse reads one expression, in which the column goes by any of the names.
 func Parse(sql string, names ...string) (*Expression, error) {
-	tree, err := sqltext.Parse("SELECT (" + sql + "\n)")
+	root, err := sqltext.ParseExpression(sql)
 	if err != nil {
 		return nil, err
-	}
-	root := selected(tree)
-	if root == nil {
-		return nil, errors.New("it is not one expression")
 	}
 	return &Expression{root, names}, nil
 }
 
-// selected returns the expression of a lone SELECT with one output and no FROM, or nil.
-func selected(tree *pg.ParseResult) *pg.Node {
-	if len(tree.GetStmts()) != 1 {
-		return nil
-	}
-	statement := tree.GetStmts()[0].GetStmt().GetSelectStmt()
-	if len(statement.GetTargetList()) != 1 || len(statement.GetFromClause()) > 0 {
-		return nil
-	}
-	return statement.GetTargetList()[0].GetResTarget().GetVal()
-}
-
-func lastName(parts []*pg.Node) string {
-	if len(parts) == 0 {
-		return ""
-	}
-	return parts[len(parts)-1].GetString_().GetSval()
-}
-
 func (e *Expression) isColumn(node *pg.Node) bool {
 	fields := node.GetColumnRef().GetFields()
-	return len(fields) == 1 && slices.Contains(e.names, lastName(fields))
-}
-
-// varies reports whether a node refers to a column.
-func varies(node *pg.Node) (found bool) {
-	if node == nil || node.GetAConst() != nil {
-		return false
-	}
-	sqltext.Walk(node, func(message proto.Message) bool {
-		if _, ok := message.(*pg.ColumnRef); ok {
-			found = true
-		}
-		return !found
-	})
-	return found
+	return len(fields) == 1 && slices.Contains(e.names, sqltext.LastName(fields))
 }
 
 // uncast takes the casts off a node, and names them. A name ends in () if the cast has a modifier, and in [] for an array.
 func uncast(node *pg.Node) (inner *pg.Node, casts []string) {
 	for cast := node.GetTypeCast(); cast != nil; cast = node.GetTypeCast() {
-		name := lastName(cast.GetTypeName().GetNames())
+		name := sqltext.LastName(cast.GetTypeName().GetNames())
 		if len(cast.GetTypeName().GetTypmods()) > 0 {
 			name += "()"
 		}
@@ -113,7 +74,7 @@ func tests(node *pg.Node) (found []test, pure bool) {
 	if t, ok := testOf(node); ok {
 		return []test{t}, true
 	}
-	return nil, !varies(node)
+	return nil, !sqltext.HasColumn(node)
 }
 
 // logicalParts returns the conditions that a node combines, or nil if it is not such a node.
@@ -173,8 +134,8 @@ func (e *Expression) Constants(compute Compute) (texts []string) {
 			texts = append(texts, t.constants(compute)...)
 		} else if t.operator == "<@" {
 			for _, text := range t.constants(compute) {
-				if r, ok := literal.SplitRange(text); ok {
-					texts = append(texts, present([]literal.Element{r.Lower, r.Upper})...)
+				if r, ok := textform.SplitRange(text); ok {
+					texts = append(texts, present([]textform.Element{r.Lower, r.Upper})...)
 				}
 			}
 		}
@@ -195,7 +156,7 @@ func (e *Expression) resembles(node *pg.Node) bool {
 	return true
 }
 
-func present(elements []literal.Element) (texts []string) {
+func present(elements []textform.Element) (texts []string) {
 	for _, element := range elements {
 		if !element.Null {
 			texts = append(texts, element.Text)

@@ -22,7 +22,7 @@ func inline(root *pg.Node, snapshot *catalog.Snapshot) *pg.Node {
 	budget := maxInlined
 	sqltext.Walk(root, func(message proto.Message) bool {
 		node, _ := message.(*pg.Node)
-		for budget > 0 && node.GetFuncCall() != nil && varies(node) {
+		for budget > 0 && node.GetFuncCall() != nil && sqltext.HasColumn(node) {
 			body := bodyOf(node.GetFuncCall(), snapshot)
 			if body == nil {
 				break
@@ -38,7 +38,7 @@ func inline(root *pg.Node, snapshot *catalog.Snapshot) *pg.Node {
 func bodyOf(call *pg.FuncCall, snapshot *catalog.Snapshot) *pg.Node {
 	name := call.GetFuncname()
 	for _, object := range snapshot.Objects {
-		if object.Kind != catalog.FunctionObject || object.Name.Name != lastName(name) || len(name) > 1 && object.Name.Schema != lastName(name[:len(name)-1]) {
+		if object.Kind != catalog.FunctionObject || object.Name.Name != sqltext.LastName(name) || len(name) > 1 && object.Name.Schema != sqltext.LastName(name[:len(name)-1]) {
 			continue
 		}
 		tree, err := sqltext.Parse(object.DDL)
@@ -71,12 +71,12 @@ func returned(definition *pg.CreateFunctionStmt) (result *pg.Node) {
 		if option.GetDefElem().GetDefname() != "as" {
 			continue
 		}
-		source := lastName(option.GetDefElem().GetArg().GetList().GetItems())
+		source := sqltext.LastName(option.GetDefElem().GetArg().GetList().GetItems())
 		if tree, err := sqltext.Parse(source); err == nil {
-			return selected(tree)
+			return sqltext.Selected(tree)
 		}
 		if tree, err := sqltext.Parse("SELECT " + lastReturn(source)); err == nil {
-			return selected(tree)
+			return sqltext.Selected(tree)
 		}
 	}
 	return nil
@@ -104,7 +104,7 @@ func bind(body *pg.Node, parameters, arguments []*pg.Node) {
 			if i < len(arguments) {
 				argument = arguments[i]
 			}
-			named := name != "" && lastName(node.GetColumnRef().GetFields()) == name
+			named := name != "" && sqltext.LastName(node.GetColumnRef().GetFields()) == name
 			if argument != nil && (named || int(node.GetParamRef().GetNumber()) == i+1) {
 				node.Node = proto.CloneOf(argument).GetNode()
 				return false

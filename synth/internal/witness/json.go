@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 type (
@@ -47,7 +47,7 @@ func jsonEdits(s subject) (e edits) {
 		case "?":
 			e.pass = append(e.pass, withKeys(keys))
 		case "?|", "?&":
-			elements, _ := literal.SplitArray(text)
+			elements, _ := textform.SplitArray(text)
 			keys = present(elements)
 			e.pass = append(e.pass, withKeys(keys))
 		case "@?", "@@":
@@ -164,7 +164,7 @@ func jsonLens(a application) (lens, bool) {
 		}
 	case "#>", "#>>", "jsonb_extract_path", "jsonb_extract_path_text", "json_extract_path", "json_extract_path_text":
 		for i := range a.arguments[1:] {
-			if elements, ok := literal.SplitArray(a.constant(i + 1)); ok {
+			if elements, ok := textform.SplitArray(a.constant(i + 1)); ok {
 				path = append(path, present(elements)...)
 			} else {
 				path = append(path, a.constant(i+1))

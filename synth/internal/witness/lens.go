@@ -7,6 +7,8 @@ import (
 	"unicode"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
 
 // absent stands for NULL. No value of PostgreSQL's has a zero byte.
@@ -49,7 +51,7 @@ type application struct {
 
 // constant returns the text of another argument, or an empty one.
 func (a application) constant(i int) string {
-	if i >= len(a.arguments) || a.arguments[i] == nil || varies(a.arguments[i]) {
+	if i >= len(a.arguments) || a.arguments[i] == nil || sqltext.HasColumn(a.arguments[i]) {
 		return ""
 	}
 	text, _ := constant(a.arguments[i], a.compute)

@@ -1,13 +1,13 @@
 package witness
 
-import "github.com/pgrepro/pgrepro/synth/internal/literal"
+import "github.com/pgrepro/pgrepro/internal/textform"
 
 // rangeEdits covers containment, overlap and position. It moves a range, and keeps its length where it can.
 func rangeEdits(s subject) (e edits) {
 	if s.kind != rangeKind || len(s.constants) == 0 {
 		return e
 	}
-	other, isRange := literal.SplitRange(s.constants[0])
+	other, isRange := textform.SplitRange(s.constants[0])
 	low, high := s.constants[0], s.constants[0]
 	if isRange {
 		if low, high = other.Lower.Text, other.Upper.Text; other.Lower.Null {
@@ -21,11 +21,11 @@ func rangeEdits(s subject) (e edits) {
 	place := func(bounds func(length int, d *draw) (from, to int)) edit {
 		return func(value string, d *draw) string {
 			length := 1
-			if own, ok := literal.SplitRange(value); ok {
+			if own, ok := textform.SplitRange(value); ok {
 				length = max(distance(own.Lower.Text, own.Upper.Text), 1)
 			}
 			from, to := bounds(length, d)
-			return literal.Range{Lower: literal.Element{Text: step(low, from)}, Upper: literal.Element{Text: step(low, to)}, WithLower: true}.String()
+			return textform.Range{Lower: textform.Element{Text: step(low, from)}, Upper: textform.Element{Text: step(low, to)}, WithLower: true}.String()
 		}
 	}
 	before := place(func(length int, d *draw) (int, int) { return -length - 1 - d.serial, -1 - d.serial })
@@ -65,32 +65,32 @@ const openEnd = 1000
 
 // rangeLens covers a range's bounds, and the tests for emptiness and for a missing bound.
 func rangeLens(a application) (lens, bool) {
-	change := func(apply func(r *literal.Range, part string, length int)) (lens, bool) {
+	change := func(apply func(r *textform.Range, part string, length int)) (lens, bool) {
 		return lens{scalarKind, unknown, func(whole, part string, _ *draw) string {
-			r, _ := literal.SplitRange(whole)
+			r, _ := textform.SplitRange(whole)
 			apply(&r, part, max(distance(r.Lower.Text, r.Upper.Text), 1))
 			return r.String()
 		}}, a.kind == rangeKind
 	}
 	switch a.name {
 	case "lower":
-		return change(func(r *literal.Range, part string, length int) {
-			if r.Lower = (literal.Element{Text: part, Null: part == absent}); !r.Lower.Null {
+		return change(func(r *textform.Range, part string, length int) {
+			if r.Lower = (textform.Element{Text: part, Null: part == absent}); !r.Lower.Null {
 				r.Upper.Text = step(part, length)
 			}
 		})
 	case "upper":
-		return change(func(r *literal.Range, part string, length int) {
-			if r.Upper = (literal.Element{Text: part, Null: part == absent}); !r.Upper.Null {
+		return change(func(r *textform.Range, part string, length int) {
+			if r.Upper = (textform.Element{Text: part, Null: part == absent}); !r.Upper.Null {
 				r.Lower.Text = step(part, -length)
 			}
 		})
 	case "lower_inf":
-		return change(func(r *literal.Range, part string, _ int) { r.Lower.Null = part == "true" })
+		return change(func(r *textform.Range, part string, _ int) { r.Lower.Null = part == "true" })
 	case "upper_inf":
-		return change(func(r *literal.Range, part string, _ int) { r.Upper.Null = part == "true" })
+		return change(func(r *textform.Range, part string, _ int) { r.Upper.Null = part == "true" })
 	case "isempty":
-		return change(func(r *literal.Range, part string, _ int) {
+		return change(func(r *textform.Range, part string, _ int) {
 			if part == "true" {
 				r.Upper, r.WithUpper = r.Lower, false
 			}

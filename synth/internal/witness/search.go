@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // searchEdits covers full-text search, on a tsvector or on text that is made into one.
@@ -15,8 +15,8 @@ func searchEdits(s subject) (e edits) {
 	}
 	wanted := wantedLexemes(s.constants[0])
 	if s.kind == vectorKind {
-		pass := func(value string, _ *draw) string { return value + " " + literal.JoinVector(wanted) }
-		alone := func(_ string, d *draw) string { return literal.JoinVector(wanted) + " n" + tag(d.serial, digits) }
+		pass := func(value string, _ *draw) string { return value + " " + textform.JoinVector(wanted) }
+		alone := func(_ string, d *draw) string { return textform.JoinVector(wanted) + " n" + tag(d.serial, digits) }
 		return edits{[]edit{pass, pass, pass, alone}, []edit{func(_ string, d *draw) string { return "n" + tag(d.serial, digits) }}}
 	}
 	var words []string
@@ -36,7 +36,7 @@ func wordFor(stem string, s subject) string {
 	if c, ok := callOf(s.operand); ok && c.name == "to_tsvector" && c.at == 1 {
 		configuration = catalog.Literal(application{call: c, compute: s.compute}.constant(0)) + "::regconfig, "
 	}
-	query := catalog.Literal(literal.JoinVector([]literal.Lexeme{{Word: stem}}))
+	query := catalog.Literal(textform.JoinVector([]textform.Lexeme{{Word: stem}}))
 	for _, ending := range []string{"", "e", "s", "ed", "ing", "al", "en", "es", "a", "o"} {
 		if s.compute == nil {
 			break
@@ -52,11 +52,11 @@ func wordFor(stem string, s subject) string {
 const maxPhraseGap = 100
 
 // wantedLexemes returns the words of a query that are not denied, with positions and weights that suit it.
-func wantedLexemes(query string) (wanted []literal.Lexeme) {
-	lexemes := literal.SplitLexemes(query)
+func wantedLexemes(query string) (wanted []textform.Lexeme) {
+	lexemes := textform.SplitLexemes(query)
 	if len(lexemes) == 0 {
 		for _, word := range strings.Fields(query) {
-			lexemes = append(lexemes, literal.Lexeme{Word: word})
+			lexemes = append(lexemes, textform.Lexeme{Word: word})
 		}
 	}
 	position, deniedDepth := 0, 0
@@ -76,7 +76,7 @@ func wantedLexemes(query string) (wanted []literal.Lexeme) {
 			}
 		}
 		if weights := strings.Trim(lexeme.Suffix, "*"); !denied && deniedDepth == 0 {
-			wanted = append(wanted, literal.Lexeme{Word: lexeme.Word, Suffix: strconv.Itoa(position) + weights[:min(1, len(weights))]})
+			wanted = append(wanted, textform.Lexeme{Word: lexeme.Word, Suffix: strconv.Itoa(position) + weights[:min(1, len(weights))]})
 		}
 	}
 	return wanted

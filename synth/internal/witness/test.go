@@ -5,7 +5,8 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // test is a condition in the form: operand operator constant.
@@ -42,7 +43,7 @@ var functionOperators = map[string]string{
 }
 
 func testOf(node *pg.Node) (t test, ok bool) {
-	if !varies(node) {
+	if !sqltext.HasColumn(node) {
 		return t, false
 	}
 	if null := node.GetNullTest(); null != nil {
@@ -50,17 +51,17 @@ func testOf(node *pg.Node) (t test, ok bool) {
 	}
 	var left, right *pg.Node
 	expression := node.GetAExpr()
-	if function := node.GetFuncCall(); len(function.GetArgs()) >= 2 && functionOperators[lastName(function.GetFuncname())] != "" {
-		t.operator, left, right = functionOperators[lastName(function.GetFuncname())], function.GetArgs()[0], function.GetArgs()[1]
+	if function := node.GetFuncCall(); len(function.GetArgs()) >= 2 && functionOperators[sqltext.LastName(function.GetFuncname())] != "" {
+		t.operator, left, right = functionOperators[sqltext.LastName(function.GetFuncname())], function.GetArgs()[0], function.GetArgs()[1]
 	} else if expression != nil {
-		t.operator, left, right = lastName(expression.GetName()), expression.GetLexpr(), expression.GetRexpr()
+		t.operator, left, right = sqltext.LastName(expression.GetName()), expression.GetLexpr(), expression.GetRexpr()
 	} else {
 		// A boolean that stands alone.
 		return test{operand: node, operator: "=", others: []*pg.Node{pg.MakeAConstStrNode("true", 0)}}, true
 	}
 	switch expression.GetKind() {
 	case pg.A_Expr_Kind_AEXPR_OP_ANY, pg.A_Expr_Kind_AEXPR_OP_ALL:
-		t.member = varies(right)
+		t.member = sqltext.HasColumn(right)
 		t.listed = !t.member
 	case pg.A_Expr_Kind_AEXPR_DISTINCT:
 		t.negated = true
@@ -71,7 +72,7 @@ func testOf(node *pg.Node) (t test, ok bool) {
 	case pg.A_Expr_Kind_AEXPR_NULLIF:
 		return t, false
 	}
-	if !varies(left) {
+	if !sqltext.HasColumn(left) {
 		if left, right = right, left; commuted[t.operator] != "" {
 			t.operator = commuted[t.operator]
 		}
@@ -85,13 +86,13 @@ func testOf(node *pg.Node) (t test, ok bool) {
 	} else if right.GetList() != nil {
 		t.others = right.GetList().GetItems()
 	}
-	return t, right != nil && left.GetList() == nil && !slices.ContainsFunc(t.others, varies)
+	return t, right != nil && left.GetList() == nil && !slices.ContainsFunc(t.others, sqltext.HasColumn)
 }
 
 func (t test) constants(compute Compute) (texts []string) {
 	for _, other := range t.others {
 		if text, ok := constant(other, compute); ok && t.listed {
-			elements, _ := literal.SplitArray(text)
+			elements, _ := textform.SplitArray(text)
 			texts = append(texts, present(elements)...)
 		} else if ok {
 			texts = append(texts, text)
@@ -116,13 +117,13 @@ func callOf(node *pg.Node) (c call, ok bool) {
 	case *pg.Node_CollateClause:
 		c = call{name: "cast", arguments: []*pg.Node{n.CollateClause.GetArg()}}
 	case *pg.Node_FuncCall:
-		c = call{name: lastName(n.FuncCall.GetFuncname()), arguments: n.FuncCall.GetArgs()}
+		c = call{name: sqltext.LastName(n.FuncCall.GetFuncname()), arguments: n.FuncCall.GetArgs()}
 	case *pg.Node_CoalesceExpr:
 		c = call{name: "coalesce", arguments: n.CoalesceExpr.GetArgs()}
 	case *pg.Node_MinMaxExpr:
 		c = call{name: "coalesce", arguments: n.MinMaxExpr.GetArgs()}
 	case *pg.Node_AExpr:
-		c = call{name: lastName(n.AExpr.GetName()), arguments: []*pg.Node{n.AExpr.GetLexpr(), n.AExpr.GetRexpr()}}
+		c = call{name: sqltext.LastName(n.AExpr.GetName()), arguments: []*pg.Node{n.AExpr.GetLexpr(), n.AExpr.GetRexpr()}}
 		if n.AExpr.GetKind() == pg.A_Expr_Kind_AEXPR_NULLIF {
 			c.name = "nullif"
 		}
@@ -132,6 +133,6 @@ func callOf(node *pg.Node) (c call, ok bool) {
 			c.arguments = append(c.arguments, index.GetAIndices().GetUidx())
 		}
 	}
-	c.at = slices.IndexFunc(c.arguments, varies)
+	c.at = slices.IndexFunc(c.arguments, sqltext.HasColumn)
 	return c, c.at >= 0
 }
