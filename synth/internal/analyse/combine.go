@@ -9,6 +9,7 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
+	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
@@ -39,7 +40,7 @@ func (a *analyser) combine(tree *pg.Node, b branch) (*view.Expr, error) {
 	case *pg.Node_CaseExpr:
 		return a.combineCase(node.CaseExpr, b)
 	case *pg.Node_TypeCast:
-		if lastName(node.TypeCast.GetTypeName().GetNames()) == "date" {
+		if sqltext.LastName(node.TypeCast.GetTypeName().GetNames()) == "date" {
 			return a.apply(view.Floor, b, node.TypeCast.GetArg())
 		}
 		return a.lower(node.TypeCast.GetArg(), b)
@@ -141,7 +142,7 @@ func (a *analyser) combineFunction(tree *pg.Node, b branch) (*view.Expr, error) 
 }
 
 func (a *analyser) combineOperator(tree *pg.Node, node *pg.A_Expr, b branch) (*view.Expr, error) {
-	name, left, right := lastName(node.GetName()), node.GetLexpr(), node.GetRexpr()
+	name, left, right := sqltext.LastName(node.GetName()), node.GetLexpr(), node.GetRexpr()
 	switch node.GetKind() {
 	case pg.A_Expr_Kind_AEXPR_OP:
 	case pg.A_Expr_Kind_AEXPR_DISTINCT, pg.A_Expr_Kind_AEXPR_NOT_DISTINCT:
@@ -209,7 +210,7 @@ func (a *analyser) combineList(node *pg.A_Expr, b branch) (*view.Expr, error) {
 	}
 	var tests []*pg.Node
 	for _, element := range elements {
-		tests = append(tests, operator(lastName(node.GetName()), node.GetLexpr(), element))
+		tests = append(tests, operator(sqltext.LastName(node.GetName()), node.GetLexpr(), element))
 	}
 	if node.GetKind() == pg.A_Expr_Kind_AEXPR_OP_ALL {
 		return a.apply(view.And, b, tests...)

@@ -63,7 +63,7 @@ func (a *analyser) expression(text string, b branch) (*pg.Node, error) {
 		return nil, err
 	}
 	tree = proto.Clone(tree).(*pg.Node)
-	walkTree(tree, func(node *pg.Node) bool {
+	sqltext.WalkNodes(tree, func(node *pg.Node) bool {
 		if node.GetColumnRef() == nil {
 			return true
 		}
@@ -76,9 +76,9 @@ func (a *analyser) expression(text string, b branch) (*pg.Node, error) {
 			err = failed
 			return false
 		}
-		walkTree(definition, func(inner *pg.Node) bool {
+		sqltext.WalkNodes(definition, func(inner *pg.Node) bool {
 			if ref := inner.GetColumnRef(); ref != nil {
-				ref.Fields = []*pg.Node{pg.MakeStrNode(name.alias), pg.MakeStrNode(lastName(ref.GetFields()))}
+				ref.Fields = []*pg.Node{pg.MakeStrNode(name.alias), pg.MakeStrNode(sqltext.LastName(ref.GetFields()))}
 			}
 			return true
 		})
@@ -129,7 +129,7 @@ func (a *analyser) fold(tree *pg.Node, b branch, replace func(*view.Expr) *view.
 	tree = proto.Clone(tree).(*pg.Node)
 	var err error
 	single := true
-	walkTree(tree, func(node *pg.Node) bool {
+	sqltext.WalkNodes(tree, func(node *pg.Node) bool {
 		if err != nil || !single {
 			return false
 		}
@@ -168,7 +168,7 @@ func (a *analyser) fold(tree *pg.Node, b branch, replace func(*view.Expr) *view.
 func (a *analyser) keepsValue(tree *pg.Node, leaf *view.Expr) bool {
 	cast := tree.GetTypeCast()
 	column := leaf.Source.Table.Column(leaf.Column)
-	return cast.GetArg().GetColumnRef() != nil && lastName(cast.GetTypeName().GetNames()) == "text" &&
+	return cast.GetArg().GetColumnRef() != nil && sqltext.LastName(cast.GetTypeName().GetNames()) == "text" &&
 		len(cast.GetTypeName().GetArrayBounds()) == 0 && column != nil && slices.Contains([]string{"text", "varchar"}, a.schema.base(column).Name.Name)
 }
 
@@ -278,7 +278,7 @@ func (a *analyser) requireNumbers(exprs ...*view.Expr) error {
 // yieldsNumber recognises a cast to a number or a time, a length, and a range's bound.
 func (a *analyser) yieldsNumber(leaf *view.Expr, column *catalog.Column) bool {
 	tree, err := a.parse(leaf.SQL)
-	return err == nil && (slices.Contains(numericTypes, lastName(tree.GetTypeCast().GetTypeName().GetNames())) ||
+	return err == nil && (slices.Contains(numericTypes, sqltext.LastName(tree.GetTypeCast().GetTypeName().GetNames())) ||
 		slices.Contains([]string{"length", "char_length", "cardinality", "array_length"}, functionName(tree)) ||
 		a.schema.base(column).Kind == catalog.RangeType)
 }

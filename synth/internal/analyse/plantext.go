@@ -1,14 +1,12 @@
 package analyse
 
 import (
-	"errors"
 	"fmt"
-	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/plan"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
 
@@ -25,7 +23,7 @@ func (a *analyser) parse(text string) (*pg.Node, error) {
 	if tree, ok := a.trees[text]; ok {
 		return tree, nil
 	}
-	sql, err := planTextToSQL(text)
+	sql, err := plan.ExpressionToSQL(text, asCall)
 	if err != nil {
 		return nil, err
 	}
@@ -37,74 +35,34 @@ func (a *analyser) parse(text string) (*pg.Node, error) {
 }
 
 func parseExpression(sql string) (*pg.Node, error) {
-	result, err := sqltext.Parse("SELECT (" + sql + "\n)")
+	tree, err := sqltext.ParseExpression(sql)
 	if err != nil {
 		return nil, fmt.Errorf("an expression cannot be parsed: %w", err)
 	}
-	if stmts := result.GetStmts(); len(stmts) == 1 {
-		if targets := stmts[0].GetStmt().GetSelectStmt().GetTargetList(); len(targets) == 1 {
-			return targets[0].GetResTarget().GetVal(), nil
-		}
-	}
-	return nil, errors.New("a condition is not a single expression")
+	return tree, nil
 }
 
-func planTextToSQL(text string) (string, error) {
-	tokens, err := sqltext.Tokens(text)
-	if err != nil {
-		return "", err
+func asCall(kind plan.Phrase, text string) string {
+	switch kind {
+	case plan.SubplanName:
+		return subplanCall + "(" + catalog.Literal(text) + ")"
+	case plan.AnyOfSubplan:
+		return anyCall
+	case plan.AllOfSubplan:
+		return allCall
+	case plan.ExistsSubplan:
+		return existsCall
 	}
-	word := func(i int) string {
-		if i < 0 || i >= len(tokens) {
-			return ""
-		}
-		return text[tokens[i].GetStart():tokens[i].GetEnd()]
-	}
-	var out []string
-	for i := 0; i < len(tokens); i++ {
-		switch this := word(i); {
-		case this == "PARTIAL", this == "?" && word(i-2) == "OVER", (this == "hashed" || this == "rescan") && word(i+1) == "SubPlan":
-		case this == "alternatives" && word(i+1) == ":":
-			out = append(out, subplanCall+"("+catalog.Literal("SubPlan "+word(i+3))+")")
-			i += 7 // the second, hashed alternative gives the same answer
-		case this == "SubPlan" || this == "InitPlan":
-			out = append(out, subplanCall+"("+catalog.Literal(this+" "+word(i+1))+")")
-			i++
-		case this == "EXISTS":
-			out = append(out, existsCall)
-		case this == "ANY" && word(i-1) == "(":
-			out = append(out, anyCall)
-		case this == "ALL" && word(i-1) == "(":
-			out = append(out, allCall)
-		default:
-			out = append(out, this)
-		}
-	}
-	return strings.Join(out, " "), nil
-}
-
-// walkTree visits the nodes of a parse tree, parents first, and skips the children of those for which visit says false.
-func walkTree(tree proto.Message, visit func(*pg.Node) bool) {
-	sqltext.Walk(tree, func(message proto.Message) bool {
-		node, isNode := message.(*pg.Node)
-		return !isNode || visit(node)
-	})
-}
-
-// lastName returns the last part of a dotted name.
-func lastName(parts []*pg.Node) string {
-	if len(parts) == 0 {
-		return ""
-	}
-	return parts[len(parts)-1].GetString_().GetSval()
+	return text // an array of a subplan's rows is not modelled, and does not parse
 }
 
 func referenceName(ref *pg.ColumnRef) (alias, column string) {
-	fields := ref.GetFields()
-	return lastName(fields[:max(len(fields)-1, 0)]), lastName(fields)
+	return sqltext.SplitName(ref.GetFields())
 }
 
-func functionName(tree *pg.Node) string { return lastName(tree.GetFuncCall().GetFuncname()) }
+func functionName(tree *pg.Node) string {
+	return sqltext.LastName(tree.GetFuncCall().GetFuncname())
+}
 
 func operator(name string, left, right *pg.Node) *pg.Node {
 	return pg.MakeAExprNode(pg.A_Expr_Kind_AEXPR_OP, []*pg.Node{pg.MakeStrNode(name)}, left, right, 0)

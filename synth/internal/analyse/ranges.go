@@ -9,6 +9,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/synth/internal/column"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
@@ -71,7 +72,7 @@ func (a *analyser) extentOf(tree *pg.Node, b branch) (extent, error) {
 	if err != nil {
 		return extent{}, err
 	}
-	if e.Op == view.Const && slices.Contains(rangeTypes, lastName(tree.GetTypeCast().GetTypeName().GetNames())) {
+	if e.Op == view.Const && slices.Contains(rangeTypes, sqltext.LastName(tree.GetTypeCast().GetTypeName().GetNames())) {
 		return unbounded(&view.Expr{Op: view.Const, SQL: "lower(" + e.SQL + ")"}, &view.Expr{Op: view.Const, SQL: "upper(" + e.SQL + ")"}), nil
 	}
 	if !e.Plain() || a.schema.base(e.Source.Table.Column(e.Column)).Kind != catalog.RangeType {

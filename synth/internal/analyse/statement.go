@@ -41,7 +41,7 @@ func readStatement(query *workload.Query, schema *schema) *statement {
 		if err != nil {
 			continue // the counts that need it are listed as not modelled
 		}
-		walkTree(tree, func(node *pg.Node) bool {
+		sqltext.WalkNodes(tree, func(node *pg.Node) bool {
 			s.note(node)
 			if name := node.GetRangeVar().GetRelname(); name != "" && !read[name] {
 				read[name] = true
@@ -101,7 +101,7 @@ func (s *statement) name(table string, given []*pg.Node, query *pg.Node) {
 	var names []string
 	for _, target := range selected.GetTargetList() {
 		value := target.GetResTarget().GetVal()
-		name := lastName(value.GetColumnRef().GetFields())
+		name := sqltext.LastName(value.GetColumnRef().GetFields())
 		if value.GetColumnRef() != nil && name == "" {
 			break // the positions after a * are not known
 		}
@@ -131,7 +131,7 @@ func likeness(query *pg.SelectStmt, n *plan.Node) int {
 			planned = append(planned, withoutSuffix(scan.Alias))
 		}
 	})
-	walkTree(query, func(node *pg.Node) bool {
+	sqltext.WalkNodes(query, func(node *pg.Node) bool {
 		if table := node.GetRangeVar(); table != nil {
 			written = append(written, withoutSuffix(cmp.Or(table.GetAlias().GetAliasname(), table.GetRelname())))
 		}
@@ -182,7 +182,7 @@ func (l sublink) test(output []string, nameOf func(string) string) *pg.Node {
 			operands = outer.GetRowExpr().GetArgs()
 		}
 		for i, operand := range operands {
-			tests = append(tests, operator(cmp.Or(lastName(l.GetOperName()), "="), operand, subplanColumn(i)))
+			tests = append(tests, operator(cmp.Or(sqltext.LastName(l.GetOperName()), "="), operand, subplanColumn(i)))
 		}
 	} else if where := l.GetSubselect().GetSelectStmt().GetWhereClause(); where != nil {
 		// A hashed EXISTS returns the inner sides of its equalities.
@@ -202,7 +202,7 @@ func (l sublink) test(output []string, nameOf func(string) string) *pg.Node {
 func otherSide(conds []*pg.Node, output, column string) *pg.Node {
 	for _, cond := range conds {
 		equality := cond.GetAExpr()
-		if lastName(equality.GetName()) != "=" || column == "" {
+		if sqltext.LastName(equality.GetName()) != "=" || column == "" {
 			continue
 		}
 		for _, sides := range [][2]*pg.Node{{equality.GetLexpr(), equality.GetRexpr()}, {equality.GetRexpr(), equality.GetLexpr()}} {

@@ -47,7 +47,7 @@ func usesSubplan(tree *pg.Node) bool {
 func (a *analyser) subplanOf(tree *pg.Node) (*plan.Node, int, error) {
 	position := 1
 	if indirection := tree.GetAIndirection(); indirection != nil {
-		position, _ = strconv.Atoi(strings.TrimPrefix(lastName(indirection.GetIndirection()), "col"))
+		position, _ = strconv.Atoi(strings.TrimPrefix(sqltext.LastName(indirection.GetIndirection()), "col"))
 		tree = indirection.GetArg()
 	}
 	if args := tree.GetFuncCall().GetArgs(); functionName(tree) == subplanCall && len(args) == 1 && a.subplans[stringConstant(args[0])] != nil {
@@ -136,7 +136,7 @@ func (a *analyser) outputOver(op view.Op, rows []branch, position int) (*view.Ex
 // quantified models ANY (test) and ALL (test) as PostgreSQL 17 prints them, with the subplan's columns inside the test.
 func (a *analyser) quantified(test *pg.Node, all bool, b branch) (*view.Expr, error) {
 	var n *plan.Node
-	walkTree(test, func(node *pg.Node) bool {
+	sqltext.WalkNodes(test, func(node *pg.Node) bool {
 		found, position, err := a.subplanOf(node)
 		if err == nil {
 			n = found

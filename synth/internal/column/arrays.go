@@ -8,7 +8,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // arrays is the family of arrays. It invents those of one dimension.
@@ -34,7 +34,7 @@ func newArrays(t *columnType, e evidence) family {
 	inner.collation = t.collation
 	samples := slices.Clone(e.stats().Slot(catalog.CommonElements).Values)
 	for _, text := range e.samples {
-		members, ok := literal.SplitArray(text)
+		members, ok := textform.SplitArray(text)
 		plain = plain && ok
 		for _, member := range members {
 			if !member.Null {
@@ -57,7 +57,7 @@ func newArrays(t *columnType, e evidence) family {
 func (f *arrays) binary() bool { return f.oid != 0 }
 
 func (f *arrays) split(text string) (elements []element, ok bool) {
-	members, ok := literal.SplitArray(text)
+	members, ok := textform.SplitArray(text)
 	for _, member := range members {
 		var e element
 		if !member.Null {
@@ -100,19 +100,19 @@ const arrayLengthAt = 12
 
 func (f *arrays) join(elements []element) point {
 	var sortKey, encoded []byte
-	members := make([]literal.Element, len(elements))
+	members := make([]textform.Element, len(elements))
 	for _, word := range [...]uint32{1, 0, f.oid, uint32(len(elements)), 1} {
 		encoded = binary.BigEndian.AppendUint32(encoded, word)
 	}
 	for i, e := range elements {
-		sortKey, members[i] = e.appendKey(sortKey), literal.Element{Text: e.text, Null: !e.present}
+		sortKey, members[i] = e.appendKey(sortKey), textform.Element{Text: e.text, Null: !e.present}
 		if start := len(encoded); e.present {
 			encoded = withLength(pointList{e.point}.appendBinary(append(encoded, 0, 0, 0, 0), 0), start)
 		} else {
 			encoded = append(encoded, 0xff, 0xff, 0xff, 0xff)
 		}
 	}
-	return point{key{rest: string(sortKey)}, literal.JoinArray(members), encoded}
+	return point{key{rest: string(sortKey)}, textform.JoinArray(members), encoded}
 }
 
 func (f *arrays) defaults(n int64) (texts []string) {
@@ -190,7 +190,7 @@ func (s *extended) appendText(dst []byte, i int64) []byte {
 	start := len(dst)
 	dst = s.extras.values.appendText(dst, i%s.extras.size)
 	end := len(dst)
-	dst = literal.AppendQuoted(dst, dst[start:end])
+	dst = textform.AppendQuoted(dst, dst[start:end])
 	return append(dst[:start+copy(dst[start:], dst[end:])], '}')
 }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // vectorAxis holds tsvectors, whose order means nothing. The vector at a position has each common lexeme
@@ -43,7 +43,7 @@ func newVectorAxis(e evidence) *vectorAxis {
 	width := 8 + lexemeOverhead + 10
 	for i, word := range slot.Values[:min(len(slot.Values), len(slot.Numbers))] {
 		if share := min(float64(slot.Numbers[i]), 1); share > 0 && word != "" && word < rarePrefix {
-			a.common = append(a.common, commonLexeme{word, literal.JoinVector([]literal.Lexeme{{Word: word}}), uint64(share * (1 << 32))})
+			a.common = append(a.common, commonLexeme{word, textform.JoinVector([]textform.Lexeme{{Word: word}}), uint64(share * (1 << 32))})
 			width += share * (lexemeOverhead + float64(len(word)))
 		}
 	}
@@ -114,7 +114,7 @@ func (a *vectorAxis) locate(text string) (key, bool) {
 }
 
 func (*vectorAxis) encode(text string, _ key) []byte {
-	lexemes := literal.SplitLexemes(text)
+	lexemes := textform.SplitLexemes(text)
 	encoded := binary.BigEndian.AppendUint32(nil, uint32(len(lexemes)))
 	for _, lexeme := range lexemes {
 		places := strings.FieldsFunc(lexeme.Suffix, func(r rune) bool { return r == ',' })

@@ -13,7 +13,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // Variable is how SQL fragments name the column. It has the column's type, typmod and collation.
@@ -148,7 +148,7 @@ func (o *Oracle) ask(ctx context.Context, t *columnType, expression string, n in
 		for ; to < n && len(array) < batchBytes; to++ {
 			var present bool
 			if text, present = value(text[:0], to); present {
-				array = append(literal.AppendQuoted(array, text), ',')
+				array = append(textform.AppendQuoted(array, text), ',')
 			} else {
 				array = append(array, "NULL,"...)
 			}

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/synth/internal/literal"
+	"github.com/pgrepro/pgrepro/internal/textform"
 )
 
 // ranges is the family of ranges, and of multiranges, whose invented values have one range.
@@ -33,10 +33,10 @@ func newRanges(t *columnType, e evidence) family {
 	if f.multi {
 		subtype = subtype.inner
 	}
-	var sampled []literal.Range
+	var sampled []textform.Range
 	e.samples = nil
 	for _, text := range e.stats().Slot(catalog.RangeBoundsStats).Values {
-		if r, ok := literal.SplitRange(text); ok {
+		if r, ok := textform.SplitRange(text); ok {
 			sampled, f.closed = append(sampled, r), r.WithUpper && !f.apart
 			e.samples = append(e.samples, r.Lower.Text, r.Upper.Text)
 		}
@@ -126,13 +126,13 @@ func (f *ranges) parse(text string) (point, bool) {
 	if f.multi {
 		inner = strings.TrimSuffix(strings.TrimPrefix(text, "{"), "}")
 	}
-	r, ok := literal.SplitRange(inner)
+	r, ok := textform.SplitRange(inner)
 	if !ok {
 		// A multirange of several parts.
 		return point{key: key{unbounded, text}, text: text}, f.multi && inner != text
 	}
 	keys, encoded := [2]key{{position: math.MinInt64}, {position: unbounded}}, []byte{0}
-	for i, bound := range [...]literal.Element{r.Lower, r.Upper} {
+	for i, bound := range [...]textform.Element{r.Lower, r.Upper} {
 		if bound.Null {
 			encoded[0] |= rangeNoLower << i
 			continue
