@@ -4,7 +4,7 @@
 // A bundle is untrusted, so a copy is reached through two logins. The superuser
 // touches catalogs and records only. Whatever may evaluate the bundle's SQL (DDL,
 // COPY, index builds, reading a value, queries) runs as the owner, a role made for
-// this copy. The owner really logs in, because a function can undo SET ROLE.
+// this copy.
 package copydb
 
 import (

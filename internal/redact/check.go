@@ -10,7 +10,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/textform"
@@ -23,12 +23,12 @@ type test struct {
 	redacted func() string
 	fields   []field
 	values   []*value
-	want     map[*value]scratch.Result
+	want     map[*value]oracle.Result
 }
 
 type testKey struct {
 	real  string
-	typ   scratch.Type
+	typ   oracle.Type
 	class *class
 }
 
@@ -70,7 +70,7 @@ func (c *clause) predicate(atom *literals.Atom, textOf func(*use) string) string
 	}
 	sql, _ := sqltext.DeparseExpression(sqltext.Replaced(atom.Node, func(node *pg.Node) *pg.Node { // "" fails on both sides alike
 		if node.GetColumnRef() != nil {
-			return pg.MakeColumnRefNode([]*pg.Node{pg.MakeStrNode(scratch.Variable)}, 0)
+			return pg.MakeColumnRefNode([]*pg.Node{pg.MakeStrNode(oracle.Variable)}, 0)
 		}
 		var texts []string
 		uses := c.uses[constants[node]]
@@ -89,9 +89,9 @@ func (c *clause) predicate(atom *literals.Atom, textOf func(*use) string) string
 }
 
 func (r *redactor) addTest(f field, real string, redacted func() string) {
-	key := testKey{real, scratch.Type{SQL: r.typeOf(f.column).sql, Collation: f.column.Collation}, r.class(f.column)}
+	key := testKey{real, oracle.Type{SQL: r.typeOf(f.column).sql, Collation: f.column.Collation}, r.class(f.column)}
 	if r.tests[key] == nil {
-		r.tests[key] = &test{testKey: key, redacted: redacted, want: map[*value]scratch.Result{}}
+		r.tests[key] = &test{testKey: key, redacted: redacted, want: map[*value]oracle.Result{}}
 	}
 	if t := r.tests[key]; !slices.Contains(t.fields, f) {
 		t.fields = append(t.fields, f)
@@ -135,7 +135,7 @@ func (r *redactor) orderTexts(ctx context.Context) error {
 			if err != nil {
 				return err
 			}
-			sorted, err := r.db.Sort(ctx, scratch.Type{SQL: "text", Collation: c.collation}, texts)
+			sorted, err := r.db.Sort(ctx, oracle.Type{SQL: "text", Collation: c.collation}, texts)
 			if err != nil {
 				return err
 			}
@@ -157,7 +157,7 @@ func (r *redactor) recordOutcomes(ctx context.Context) ([]*test, error) {
 		for _, f := range t.fields {
 			for _, v := range slices.Concat(held[f.column], r.sought[f.column]) {
 				if _, seen := t.want[v]; !seen && !v.public() {
-					t.want[v], t.values, reals = scratch.Result{}, append(t.values, v), append(reals, v.real)
+					t.want[v], t.values, reals = oracle.Result{}, append(t.values, v), append(reals, v.real)
 				}
 			}
 		}

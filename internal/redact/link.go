@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/textform"
@@ -238,8 +238,8 @@ func (l *linker) candidates(ctx context.Context, u *use) ([]*secret, error) {
 }
 
 // canonical returns texts as the server prints them once it has read them as a type.
-func (r *redactor) canonical(ctx context.Context, t *valueType, texts []string) ([]scratch.Result, error) {
-	return r.db.Evaluate(ctx, scratch.Variable, scratch.Type{SQL: t.sql}, texts)
+func (r *redactor) canonical(ctx context.Context, t *valueType, texts []string) ([]oracle.Result, error) {
+	return r.db.Evaluate(ctx, oracle.Variable, oracle.Type{SQL: t.sql}, texts)
 }
 
 // identityOf is the same for equal values of a type.

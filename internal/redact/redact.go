@@ -22,7 +22,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
@@ -65,7 +65,7 @@ type Options struct {
 type redactor struct {
 	level   Level
 	catalog *catalog.Snapshot
-	db      *scratch.Database
+	db      *oracle.Database
 	random  *rand.Rand
 	types   *types
 	summary *Summary
@@ -102,7 +102,7 @@ func Apply(ctx context.Context, w *workload.Workload, options Options) (_ *Summa
 	if r.level == None {
 		return r.summary, nil
 	}
-	r.db, err = scratch.Open(ctx, w.Catalog, scratch.Options{URL: options.Scratch, Bin: options.Bin, Log: options.Log})
+	r.db, err = oracle.Open(ctx, w.Catalog, oracle.Options{URL: options.Scratch, Bin: options.Bin, Log: options.Log})
 	if err != nil {
 		return nil, err
 	}

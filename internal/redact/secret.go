@@ -9,7 +9,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/textform"
@@ -174,7 +174,7 @@ func (r *redactor) addOffset(ctx context.Context, q *query, u *use) (*value, err
 			}
 			return literals.Clock(n, q.CapturedAt)
 		}))
-		results, err := r.db.Evaluate(ctx, sql, scratch.Type{SQL: "text"}, []string{""})
+		results, err := r.db.Evaluate(ctx, sql, oracle.Type{SQL: "text"}, []string{""})
 		if err != nil {
 			return nil, err
 		}

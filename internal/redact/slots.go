@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 )
 
 func (r *redactor) rewriteStatistics(ctx context.Context) error {
@@ -48,8 +48,8 @@ func needsRewriting(values []*value) bool {
 	return slices.ContainsFunc(values, func(v *value) bool { return !v.public() })
 }
 
-func (r *redactor) sortType(slot catalog.Slot) scratch.Type {
-	return scratch.Type{SQL: r.types.named(slot.ValueType).sql, Collation: slot.Collation}
+func (r *redactor) sortType(slot catalog.Slot) oracle.Type {
+	return oracle.Type{SQL: r.types.named(slot.ValueType).sql, Collation: slot.Collation}
 }
 
 // holdsLexemes recognises a tsvector's elements: an array's are followed by the frequency of nulls.
@@ -60,8 +60,8 @@ func holdsLexemes(slot catalog.Slot) bool {
 // order numbers the valid stand-ins of one type. They all have the same number if the server cannot sort them.
 type order map[string]int
 
-func (r *redactor) orderStandIns(ctx context.Context) (map[scratch.Type]order, error) {
-	reals := map[scratch.Type]map[string]string{} // by stand-in
+func (r *redactor) orderStandIns(ctx context.Context) (map[oracle.Type]order, error) {
+	reals := map[oracle.Type]map[string]string{} // by stand-in
 	for _, s := range r.sources {
 		for i, values := range s.slots {
 			if !needsRewriting(values) {
@@ -76,11 +76,11 @@ func (r *redactor) orderStandIns(ctx context.Context) (map[scratch.Type]order, e
 			}
 		}
 	}
-	orders := map[scratch.Type]order{}
+	orders := map[oracle.Type]order{}
 	for t, realOf := range reals {
 		standIns := slices.Collect(maps.Keys(realOf))
 		// One real value tells whether the server knows the type at all.
-		results, err := r.db.Evaluate(ctx, scratch.Variable, scratch.Type{SQL: t.SQL}, append(standIns, realOf[standIns[0]]))
+		results, err := r.db.Evaluate(ctx, oracle.Variable, oracle.Type{SQL: t.SQL}, append(standIns, realOf[standIns[0]]))
 		if err != nil {
 			return nil, err
 		}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 	"github.com/pgrepro/pgrepro/internal/workload"
@@ -40,7 +40,7 @@ func (r *redactor) addStatistics() {
 			}
 			if t := r.typeOf(column); t.family == unknownFamily || t.family == recordFamily || t.checks != nil {
 				// A stand-in that is not a value of the type raises an error here.
-				const valid = scratch.Variable + " IS NULL"
+				const valid = oracle.Variable + " IS NULL"
 				r.addTest(field{table, column}, valid, func() string { return valid })
 			}
 		}

@@ -1,25 +1,25 @@
-// Package scratch gives redaction a PostgreSQL to ask: how text sorts, what a
+// Package oracle gives redaction a PostgreSQL to ask: how text sorts, what a
 // test says of a value, and what a constant expression folds to.
 //
-// It works in a database and under an ordinary role of its own, and drops both.
-package scratch
+// It works in a scratch database, under an ordinary role.
+package oracle
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/localpg"
+	"github.com/pgrepro/pgrepro/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/unprivileged"
 )
 
 // Options says where to work.
@@ -35,7 +35,7 @@ type Options struct {
 type Database struct {
 	conn    *pgx.Conn
 	log     *slog.Logger
-	cleanUp []func(context.Context) error
+	cleanUp []func() error
 }
 
 // Open creates the database. The caller must Close it.
@@ -49,11 +49,9 @@ func Open(ctx context.Context, snapshot *catalog.Snapshot, options Options) (*Da
 
 // Close removes all that Open made, even after a cancellation.
 func (db *Database) Close() error {
-	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
-	defer cancel()
 	var errs []error
 	for _, undo := range slices.Backward(db.cleanUp) {
-		errs = append(errs, undo(ctx))
+		errs = append(errs, undo())
 	}
 	return errors.Join(errs...)
 }
@@ -65,19 +63,17 @@ func (db *Database) open(ctx context.Context, snapshot *catalog.Snapshot, option
 		if err != nil {
 			return fmt.Errorf("redaction needs a private PostgreSQL, or one named by --scratch: %w", err)
 		}
-		db.cleanUp = append(db.cleanUp, func(context.Context) error { return server.Remove() })
+		db.cleanUp = append(db.cleanUp, server.Remove)
 		url = server.URL("postgres")
 	}
 	config, err := pgx.ParseConfig(url)
 	if err != nil {
 		return err
 	}
-	name, password := "pgrepro_scratch_"+strings.ToLower(rand.Text()[:12]), rand.Text()
-	if err := db.create(ctx, config, name, password, snapshot); err != nil {
+	own, err := db.create(ctx, config, snapshot)
+	if err != nil {
 		return fmt.Errorf("preparing the scratch database: %w", err)
 	}
-	own := config.Copy()
-	own.Database, own.User, own.Password = name, name, password
 	own.DefaultQueryExecMode = pgx.QueryExecModeDescribeExec
 	schemas := schemasOf(snapshot)
 	maps.Copy(own.RuntimeParams, map[string]string{
@@ -88,55 +84,39 @@ func (db *Database) open(ctx context.Context, snapshot *catalog.Snapshot, option
 	if db.conn, err = pgx.ConnectConfig(ctx, own); err != nil {
 		return fmt.Errorf("connecting to the scratch database: %w", err)
 	}
-	db.cleanUp = append(db.cleanUp, db.conn.Close)
+	db.cleanUp = append(db.cleanUp, func() error { return db.conn.Close(context.WithoutCancel(ctx)) })
+	if err := unprivileged.RefuseSuperuser(ctx, db.conn); err != nil {
+		return err
+	}
 	if _, err := db.conn.Exec(ctx, evaluateFunction); err != nil {
 		return err
 	}
 	return db.attempt(ctx, db.conn, definitions(snapshot))
 }
 
-func (db *Database) create(ctx context.Context, config *pgx.ConnConfig, name, password string, snapshot *catalog.Snapshot) error {
-	// Each step connects anew, since a cancellation closes the connection that it interrupts.
-	asAdmin := func(ctx context.Context, database string, work func(*pgx.Conn) error) error {
-		settings := config.Copy()
-		settings.Database = database
-		conn, err := pgx.ConnectConfig(ctx, settings)
-		if err != nil {
-			return err
-		}
-		return errors.Join(work(conn), conn.Close(ctx))
-	}
-	err := asAdmin(ctx, config.Database, func(conn *pgx.Conn) error {
-		if _, err := conn.Exec(ctx, "CREATE ROLE "+name+" LOGIN PASSWORD "+catalog.Literal(password)); err != nil {
-			return err
-		}
-		for _, drop := range []string{"DROP ROLE " + name, "DROP DATABASE IF EXISTS " + name + " (FORCE)"} {
-			db.cleanUp = append(db.cleanUp, func(ctx context.Context) error {
-				return asAdmin(ctx, config.Database, func(conn *pgx.Conn) error { _, err := conn.Exec(ctx, drop); return err })
-			})
-		}
-		// A role that is not superuser can only end the sessions of roles that it belongs to.
-		if err := db.attempt(ctx, conn, []string{"GRANT " + name + " TO CURRENT_USER"}); err != nil {
-			return err
-		}
-		warning, err := localpg.CreateDatabase(ctx, conn, name, snapshot.Database)
-		if warning != "" {
-			db.log.Warn(warning)
-		}
-		return err
-	})
+// create makes the database with the snapshot's schemas and extensions, and returns the ordinary role's login.
+func (db *Database) create(ctx context.Context, admin *pgx.ConnConfig, snapshot *catalog.Snapshot) (*pgx.ConnConfig, error) {
+	temporary, err := scratch.Create(ctx, admin, snapshot.Database)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	db.cleanUp = append(db.cleanUp, temporary.Drop)
+	if temporary.Warning != "" {
+		db.log.Warn(temporary.Warning)
+	}
+	login, err := temporary.NewLogin(ctx)
+	if err != nil {
+		return nil, err
 	}
 	var statements []string
 	for _, schema := range schemasOf(snapshot) {
-		statements = append(statements, "CREATE SCHEMA IF NOT EXISTS "+schema, "GRANT ALL ON SCHEMA "+schema+" TO "+name)
+		statements = append(statements, "CREATE SCHEMA IF NOT EXISTS "+schema, "GRANT ALL ON SCHEMA "+schema+" TO "+login.User)
 	}
 	for _, extension := range snapshot.Extensions {
 		statements = append(statements, fmt.Sprintf("CREATE EXTENSION IF NOT EXISTS %s SCHEMA %s CASCADE",
 			catalog.Quote(extension.Name), catalog.Quote(extension.Schema)))
 	}
-	return asAdmin(ctx, name, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, statements) })
+	return login, temporary.Administer(ctx, func(conn *pgx.Conn) error { return db.attempt(ctx, conn, statements) })
 }
 
 // attempt runs statements that redaction can do without, at some cost in fidelity.
