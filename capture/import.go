@@ -107,7 +107,7 @@ func (m *importer) connect(ctx context.Context) error {
 		return err
 	}
 	m.server = server.Neutral()
-	conn, err := m.server.Dial(ctx, "")
+	conn, err := m.options.dial(ctx, m.server, "")
 	if err != nil {
 		return fmt.Errorf("%w: %w", ErrUnreachable, err)
 	}

@@ -2,8 +2,10 @@ package capture
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"math"
+	"sync"
 	"time"
 
 	"github.com/pgrepro/pgrepro/capture/internal/side"
@@ -42,3 +44,20 @@ func (o Options) withDefaults() Options {
 }
 
 func (o Options) server() (*side.Server, error) { return side.NewServer(o.Upstream, o.LockTimeout) }
+
+var (
+	newestTested = catalog.NewestMajor // a variable, so that a test can make its server the newer one
+	// untestedWarning is the process's, since each script and each capture connects anew.
+	untestedWarning sync.Once
+)
+
+// dial warns of an untested version as it connects, since whatever follows may fail because of it.
+func (o Options) dial(ctx context.Context, server *side.Server, database string) (*side.Conn, error) {
+	conn, err := server.Dial(ctx, database)
+	if err == nil && (conn.Major < catalog.OldestMajor || conn.Major > newestTested) {
+		untestedWarning.Do(func() {
+			o.Log.Warn("this version of PostgreSQL is not tested", "version", conn.Major, "oldest", catalog.OldestMajor, "newest", newestTested)
+		})
+	}
+	return conn, err
+}

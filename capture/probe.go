@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -42,7 +41,7 @@ type probe struct {
 
 // newProbe connects to the query's database. An empty database or user stands for the URL's.
 func newProbe(ctx context.Context, server *side.Server, options Options, parsed *statement.Statement, query *workload.Query, state *session.State) (*probe, error) {
-	conn, err := server.Dial(ctx, query.Session.Database)
+	conn, err := options.dial(ctx, server, query.Session.Database)
 	if err != nil {
 		return nil, err
 	}
@@ -155,8 +154,6 @@ func (p *probe) lacksValues() bool {
 	return slices.ContainsFunc(p.query.Params, func(param workload.Param) bool { return param.Unknown })
 }
 
-var untestedVersion sync.Once
-
 // snapshot reads the catalogs, and divides the settings between the snapshot and the query.
 func (p *probe) snapshot(ctx context.Context) (taken *catalog.Snapshot, err error) {
 	request := snapshot.Request{
@@ -170,11 +167,6 @@ func (p *probe) snapshot(ctx context.Context) (taken *catalog.Snapshot, err erro
 		return p.fileSettings(ctx, tx, taken)
 	}); err != nil {
 		return nil, err
-	}
-	if major := taken.Major(); major < side.OldestMajor || major > side.NewestMajor {
-		untestedVersion.Do(func() {
-			p.options.Log.Warn("this version of PostgreSQL is not tested", "version", major, "oldest", side.OldestMajor, "newest", side.NewestMajor)
-		})
 	}
 	taken.Gaps = append(taken.Gaps, p.defaults.Gaps...)
 	if p.query.CapturedAt.IsZero() {

@@ -142,6 +142,9 @@ type Role struct {
 	MemberOf  []string `json:"member_of,omitempty"`
 }
 
+// The major versions of PostgreSQL that are tested.
+const OldestMajor, NewestMajor = 13, 18
+
 // Major returns the server's major version.
 func (s *Snapshot) Major() int { return s.ServerVersion / 10000 }
 

@@ -39,7 +39,6 @@ const suggestedRole = "pgrepro_capture"
 type examiner struct {
 	conn     *side.Conn
 	tx       pgx.Tx
-	major    int
 	findings []Finding
 	// clients are the ordinary roles that may log in to this database.
 	clients []string
@@ -78,15 +77,12 @@ func some(items []string) string {
 	return fmt.Sprintf("%s and %d more", strings.Join(items[:shown], ", "), len(items)-shown)
 }
 
-func (e *examiner) version(ctx context.Context) error {
-	if err := e.tx.QueryRow(ctx, `SELECT current_setting('server_version_num')::int / 10000`).Scan(&e.major); err != nil {
-		return err
-	}
-	switch text := fmt.Sprintf("PostgreSQL %d, database %s", e.major, e.conn.Database); {
-	case e.major < side.OldestMajor:
-		e.report("server", Problem, fmt.Sprintf("%s: capture needs %d or later", text, side.OldestMajor))
-	case e.major > side.NewestMajor:
-		e.report("server", Warning, fmt.Sprintf("%s: this is newer than %d, the last that was tested", text, side.NewestMajor))
+func (e *examiner) version(context.Context) error {
+	switch text := fmt.Sprintf("PostgreSQL %d, database %s", e.conn.Major, e.conn.Database); {
+	case e.conn.Major < catalog.OldestMajor:
+		e.report("server", Problem, fmt.Sprintf("%s: capture needs %d or later", text, catalog.OldestMajor))
+	case e.conn.Major > catalog.NewestMajor:
+		e.report("server", Warning, fmt.Sprintf("%s: this is newer than %d, the last that was tested", text, catalog.NewestMajor))
 	default:
 		e.report("server", OK, text)
 	}
@@ -124,7 +120,7 @@ func roleGrants(clients []string, to string) (grants []string) {
 // readGrants returns the statements that let a role read all tables and statistics.
 func (e *examiner) readGrants(ctx context.Context, role string) ([]string, error) {
 	role = catalog.Quote(role)
-	if e.major >= 14 {
+	if e.conn.Major >= 14 {
 		return []string{"GRANT pg_read_all_data TO " + role + ";"}, nil
 	}
 	grants, err := e.list(ctx, `
@@ -178,7 +174,7 @@ func (e *examiner) clientRoles(ctx context.Context) error {
 		return nil
 	}
 	right := "MEMBER"
-	if e.major >= 16 {
+	if e.conn.Major >= 16 {
 		right = "SET"
 	}
 	closed, err := e.list(ctx, `SELECT role FROM unnest($1::text[]) role

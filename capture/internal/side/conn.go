@@ -32,9 +32,6 @@ const (
 	catalogTimeout = time.Minute
 )
 
-// The major versions that are tested.
-const OldestMajor, NewestMajor = 13, 18
-
 // Server is where side connections go.
 type Server struct {
 	config      *pgx.ConnConfig
@@ -75,6 +72,7 @@ func (s *Server) Neutral() *Server {
 // Conn is an open side connection.
 type Conn struct {
 	User, Database string
+	Major          int
 	Superuser      bool
 	Standby        bool
 
@@ -106,11 +104,14 @@ func (s *Server) Dial(ctx context.Context, database string) (*Conn, error) {
 		return nil, err
 	}
 	c.conn = conn
-	if err := conn.QueryRow(ctx, Marker+`SELECT rolname, pg_catalog.current_database(), rolsuper, pg_catalog.pg_is_in_recovery()
-		FROM pg_catalog.pg_roles WHERE rolname = session_user`).Scan(&c.User, &c.Database, &c.Superuser, &c.Standby); err != nil {
+	var version int
+	if err := conn.QueryRow(ctx, Marker+`SELECT rolname, pg_catalog.current_database(), rolsuper, pg_catalog.pg_is_in_recovery(),
+		pg_catalog.current_setting('server_version_num')::pg_catalog.int4
+		FROM pg_catalog.pg_roles WHERE rolname = session_user`).Scan(&c.User, &c.Database, &c.Superuser, &c.Standby, &version); err != nil {
 		c.Close()
 		return nil, err
 	}
+	c.Major = version / 10000
 	return c, nil
 }
 
