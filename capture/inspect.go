@@ -16,6 +16,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/guard"
 	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
+	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/plan"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/workload"
@@ -60,7 +61,7 @@ func (i *inspection) disguise() side.Disguise {
 	if !i.mayTakeRole {
 		disguise.Role = ""
 		if strings.Contains(disguise.Settings["search_path"], "$user") {
-			disguise.Settings["search_path"] = names.SearchPath(i.path())
+			disguise.Settings["search_path"] = catalog.QuoteAll(i.path())
 		}
 	}
 	return disguise

@@ -64,6 +64,31 @@ func QuoteAll(identifiers []string) string {
 	return strings.Join(quoted, ", ")
 }
 
+// SplitIdentifiers reads a search path or a dotted name. As the server does, it folds the ASCII letters outside quotes.
+func SplitIdentifiers(list string, separator byte) []string {
+	var parts []string
+	var part []byte
+	quoted := false
+	for i := 0; i < len(list); i++ {
+		switch b := list[i]; {
+		case b == '"' && quoted && strings.HasPrefix(list[i+1:], `"`):
+			part = append(part, b)
+			i++
+		case b == '"':
+			quoted = !quoted
+		case quoted:
+			part = append(part, b)
+		case b == separator:
+			parts, part = append(parts, string(part)), nil
+		case b >= 'A' && b <= 'Z':
+			part = append(part, b+'a'-'A')
+		case b > ' ':
+			part = append(part, b)
+		}
+	}
+	return append(parts, string(part))
+}
+
 // Literal quotes a string so that it reads the same under any standard_conforming_strings.
 func Literal(text string) string {
 	quoted := "'" + strings.ReplaceAll(text, "'", "''") + "'"

@@ -72,6 +72,7 @@ func TestSearchPath(t *testing.T) {
 		{DefaultSearchPath, "bob", true, `"pgrepro", "pg_catalog", "$user", "public"`},
 		{`App,"a,""b" , pg_catalog`, "", true, `"pgrepro", "app", "a,""b", "pg_catalog"`},
 		{`""`, "", false, ``},
+		{`ÜBERSICHT`, "", false, `"Übersicht"`},
 	} {
 		if record.Clock = (time.Time{}); c.pinned {
 			record.Clock = time.Unix(1, 0)

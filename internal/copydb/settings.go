@@ -68,24 +68,8 @@ func (r *Record) hasSchema(name string) bool {
 		slices.ContainsFunc(r.Catalog.Objects, func(o catalog.Object) bool { return o.Name.Schema == name })
 }
 
-// splitPath reads a list of identifiers as the server does.
 func splitPath(path string) []string {
-	var schemas []string
-	quoted := false
-	for _, item := range strings.FieldsFunc(path, func(r rune) bool {
-		quoted = quoted != (r == '"')
-		return r == ',' && !quoted
-	}) {
-		if item = strings.TrimSpace(item); len(item) >= 2 && item[0] == '"' {
-			item = strings.ReplaceAll(item[1:len(item)-1], `""`, `"`)
-		} else {
-			item = strings.ToLower(item)
-		}
-		if item != "" {
-			schemas = append(schemas, item)
-		}
-	}
-	return schemas
+	return slices.DeleteFunc(catalog.SplitIdentifiers(path, ','), func(schema string) bool { return schema == "" })
 }
 
 // SetSettings returns the step that puts the record's settings on the database, where every new session finds them.

@@ -9,6 +9,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/capture/internal/names"
+	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 )
 
@@ -83,7 +84,7 @@ func (c *checker) judge(at scope, f function) {
 
 func (c *checker) allowed(f function) bool {
 	return slices.ContainsFunc(c.subject.Allowed, func(entry string) bool {
-		parts := names.Identifiers(entry, '.')
+		parts := catalog.SplitIdentifiers(entry, '.')
 		if len(parts) == 1 {
 			return parts[0] == f.Name
 		}

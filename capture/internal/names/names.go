@@ -118,7 +118,7 @@ func (c *collector) visit(message proto.Message) {
 // addQuoted notes a name inside a string, as in nextval('s') or 'english'::regconfig.
 func (c *collector) addQuoted(node *pg.Node) {
 	if text := node.GetAConst().GetSval().GetSval(); text != "" && len(text) <= maxNameBytes {
-		parts := Identifiers(text, '.')
+		parts := catalog.SplitIdentifiers(text, '.')
 		c.add(TextSearch, parts...)
 		c.add(Sequence, parts...)
 	}
@@ -156,7 +156,7 @@ func (c *collector) addWords(text string, intoStrings bool) {
 			if !dotted {
 				chain = nil
 			}
-			chain = append(chain, Identifiers(word, '.')...)
+			chain = append(chain, catalog.SplitIdentifiers(word, '.')...)
 			for _, kind := range []Kind{Relation, Function, Type, TextSearch} {
 				c.add(kind, chain...)
 			}
@@ -174,36 +174,11 @@ func Strings(nodes []*pg.Node) []string {
 	return parts
 }
 
-// Identifiers splits a list of identifiers, such as a search path, and folds those that are not quoted.
-func Identifiers(list string, separator byte) []string {
-	var parts []string
-	var part []byte
-	quoted := false
-	for i := 0; i < len(list); i++ {
-		switch b := list[i]; {
-		case b == '"' && quoted && strings.HasPrefix(list[i+1:], `"`):
-			part = append(part, b)
-			i++
-		case b == '"':
-			quoted = !quoted
-		case quoted:
-			part = append(part, b)
-		case b == separator:
-			parts, part = append(parts, string(part)), nil
-		case b >= 'A' && b <= 'Z':
-			part = append(part, b+'a'-'A')
-		case b > ' ':
-			part = append(part, b)
-		}
-	}
-	return append(parts, string(part))
-}
-
 // Path returns the schemas in which a role looks for names under that search_path.
 func Path(searchPath, role string) []string {
 	var path []string
 	explicit := false
-	for _, schema := range Identifiers(searchPath, ',') {
+	for _, schema := range catalog.SplitIdentifiers(searchPath, ',') {
 		if schema == "$user" {
 			schema = role
 		}
@@ -257,13 +232,4 @@ func unquote(constant string) string {
 	}
 	_, inside, _ := strings.Cut(constant, "'")
 	return strings.ReplaceAll(strings.TrimSuffix(inside, "'"), "''", "'")
-}
-
-// SearchPath returns the search_path that means exactly these schemas.
-func SearchPath(path []string) string {
-	quoted := make([]string, len(path))
-	for i, schema := range path {
-		quoted[i] = catalog.Quote(schema)
-	}
-	return strings.Join(quoted, ", ")
 }
