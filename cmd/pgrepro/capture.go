@@ -66,14 +66,11 @@ func captureFiles(cmd *cobra.Command, paths []string, allowWrites bool, options 
 	var failures []error
 	for _, path := range paths {
 		script := capture.Script{Path: path, Name: queryName(path, paths), AllowWrites: allowWrites}
-		var err error
 		if path == "-" {
 			script.Path, script.Name = "stdin", "stdin"
-			script.SQL, err = textfile.ReadAll(script.Path, cmd.InOrStdin(), sqltext.MaxBytes)
-		} else {
-			script.SQL, err = textfile.Read(path, sqltext.MaxBytes)
 		}
-		if err == nil {
+		var err error
+		if script.SQL, err = readSQL(path, cmd.InOrStdin()); err == nil {
 			err = script.Capture(cmd.Context(), options, sink)
 		}
 		if failures = append(failures, err); errors.Is(err, capture.ErrUnreachable) || cmd.Context().Err() != nil {
@@ -149,4 +146,12 @@ func addLiveCaptureFlags(flags *pflag.FlagSet, options *capture.LiveOptions) {
 	flags.DurationVar(&options.Budget, "rerun-budget", 5*time.Minute, "most time that re-runs may take in any hour; 0 for no limit")
 	flags.DurationVar(&options.CoolDown, "cool-down", 5*time.Minute, "least time between two captures of one query")
 	flags.IntVar(&options.Queue, "capture-queue", 256, "slow statements that may wait for capture; more are dropped")
+}
+
+// readSQL reads a file of SQL, or standard input for "-".
+func readSQL(path string, stdin io.Reader) (string, error) {
+	if path == "-" {
+		return textfile.ReadAll("stdin", stdin, sqltext.MaxBytes)
+	}
+	return textfile.Read(path, sqltext.MaxBytes)
 }

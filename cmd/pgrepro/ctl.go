@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"maps"
@@ -113,9 +112,7 @@ func thresholdChange(args []string) (admin.ThresholdChange, error) {
 
 func printStatus(out io.Writer, status admin.Status, asJSON bool) error {
 	if asJSON {
-		encoder := json.NewEncoder(out)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(status)
+		return printJSON(out, status)
 	}
 	var text strings.Builder
 	line := func(label, format string, args ...any) {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -55,11 +54,7 @@ func printSummaries(out io.Writer, summaries []store.Summary) error {
 			roundDuration(s.Total), roundDuration(s.Worst), s.Source, s.LastSeen.Local().Format("2006-01-02 15:04"),
 			safetext.Short(cmp.Or(s.Name, s.SQL), 60))
 	}
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, rows.String()); err != nil {
-		return err
-	}
-	return table.Flush()
+	return printColumns(out, rows.String())
 }
 
 // roundDuration keeps three digits, or whole seconds.

@@ -8,8 +8,6 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/replay"
 	"github.com/pgrepro/pgrepro/internal/report"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textfile"
 	"github.com/pgrepro/pgrepro/internal/trial"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
@@ -71,12 +69,7 @@ func readChange(indexes, settings []string, rewrite string, stdin io.Reader) (ch
 		}
 	}
 	if rewrite != "" {
-		var sql string
-		if rewrite == "-" {
-			sql, err = textfile.ReadAll("stdin", stdin, sqltext.MaxBytes)
-		} else {
-			sql, err = textfile.Read(rewrite, sqltext.MaxBytes)
-		}
+		sql, err := readSQL(rewrite, stdin)
 		if err != nil {
 			return change, usageErrorf("--rewrite takes a file: %w", err)
 		}

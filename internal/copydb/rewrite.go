@@ -35,16 +35,12 @@ func (r Rewriter) rewrite(sql string, bodies bool) string {
 	if r == (Rewriter{}) {
 		return sql
 	}
-	tokens, err := sqltext.Tokens(sql)
+	words, err := sqltext.Scan(sql)
 	if err != nil {
 		return sql // the server will say what is wrong
 	}
-	word := func(i int) string {
-		if i < 0 || i >= len(tokens) {
-			return ""
-		}
-		return strings.ToLower(sql[tokens[i].GetStart():tokens[i].GetEnd()])
-	}
+	tokens := words.Tokens
+	word := func(i int) string { return strings.ToLower(words.At(i)) }
 	var out strings.Builder
 	done := int32(0)
 	replace := func(first, last int, text string) {

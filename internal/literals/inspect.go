@@ -47,11 +47,8 @@ type Atom struct {
 // Ref names a column, or the result of a subplan.
 type Ref struct{ Alias, Name string }
 
-// mirrored holds the comparison operators, each with the one that has its operands swapped.
-var mirrored = map[string]string{"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-
 // Compares reports whether the operator tests equality or order.
-func (a *Atom) Compares() bool { return mirrored[a.Op] != "" }
+func (a *Atom) Compares() bool { return sqltext.Mirror(a.Op) != "" }
 
 // Orders reports whether the operator tests order.
 func (a *Atom) Orders() bool { return a.Compares() && a.Op != "=" && a.Op != "<>" }
@@ -170,7 +167,7 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 		}
 		return nil
 	}
-	isTest := e != nil && (mirrored[op] != "" || e.GetKind() != pg.A_Expr_Kind_AEXPR_OP)
+	isTest := e != nil && (sqltext.Mirror(op) != "" || e.GetKind() != pg.A_Expr_Kind_AEXPR_OP)
 	if !isTest && (!in.condition[node] || node.GetBoolExpr() != nil) {
 		return nil
 	}
@@ -187,8 +184,8 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 		} else {
 			atom.Sides, atom.List = []*pg.Node{right}, true
 		}
-	case mirrored[op] != "" && !sqltext.HasColumn(atom.Subject) && sqltext.HasColumn(right):
-		atom.Op, atom.Subject, atom.Sides = mirrored[op], right, []*pg.Node{e.GetLexpr()}
+	case sqltext.Mirror(op) != "" && !sqltext.HasColumn(atom.Subject) && sqltext.HasColumn(right):
+		atom.Op, atom.Subject, atom.Sides = sqltext.Mirror(op), right, []*pg.Node{e.GetLexpr()}
 	default:
 		atom.Sides = []*pg.Node{right}
 	}

@@ -80,3 +80,8 @@ func Cast(expression *pg.Node, to *pg.TypeName) *pg.Node {
 	}
 	return &pg.Node{Node: &pg.Node_TypeCast{TypeCast: &pg.TypeCast{Arg: expression, TypeName: to}}}
 }
+
+var mirrored = map[string]string{"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+// Mirror returns the comparison that has its operands swapped, or "" for any other operator.
+func Mirror(operator string) string { return mirrored[operator] }

@@ -76,8 +76,6 @@ func comparisons(tree proto.Message) map[comparison][]operand {
 	return found
 }
 
-var mirrored = map[string]string{"=": "=", "<>": "<>", "<": ">", ">": "<", "<=": ">=", ">=": "<="}
-
 func collect(found map[comparison][]operand, tree proto.Message) {
 	add := func(column *pg.Node, operator string, array bool, other *pg.Node) {
 		key := comparison{columnName(column), operator, array}
@@ -106,7 +104,7 @@ func collect(found map[comparison][]operand, tree proto.Message) {
 			}
 		case pg.A_Expr_Kind_AEXPR_OP, pg.A_Expr_Kind_AEXPR_LIKE, pg.A_Expr_Kind_AEXPR_ILIKE:
 			add(e.Lexpr, operator, false, e.Rexpr)
-			if mirror, ok := mirrored[operator]; ok {
+			if mirror := sqltext.Mirror(operator); mirror != "" {
 				add(e.Rexpr, mirror, false, e.Lexpr)
 			}
 		}
@@ -114,23 +112,12 @@ func collect(found map[comparison][]operand, tree proto.Message) {
 	})
 }
 
-func uncast(node *pg.Node) *pg.Node {
-	for node.GetTypeCast() != nil {
-		node = node.GetTypeCast().Arg
-	}
-	return node
-}
-
 func columnName(node *pg.Node) string {
-	fields := names.Strings(uncast(node).GetColumnRef().GetFields())
-	if len(fields) == 0 {
-		return ""
-	}
-	return fields[len(fields)-1]
+	return sqltext.LastName(sqltext.Uncast(node).GetColumnRef().GetFields())
 }
 
 func operandOf(node *pg.Node) operand {
-	node = uncast(node)
+	node = sqltext.Uncast(node)
 	value, constant := statement.Constant(node)
 	return operand{int(node.GetParamRef().GetNumber()), constant && !node.GetAConst().GetIsnull(), value}
 }

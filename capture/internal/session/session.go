@@ -243,8 +243,7 @@ func (s *State) applyCalls(tree *pg.Node, params []*string) (onlyCalls bool) {
 }
 
 func isSetConfig(call *pg.FuncCall) bool {
-	parts := names.Strings(call.GetFuncname())
-	return len(call.GetArgs()) == 3 && parts[len(parts)-1] == "set_config"
+	return len(call.GetArgs()) == 3 && sqltext.LastName(call.GetFuncname()) == "set_config"
 }
 
 func (s *State) applySetConfig(call *pg.FuncCall, params []*string, certain bool) {
@@ -260,9 +259,7 @@ func (s *State) applySetConfig(call *pg.FuncCall, params []*string, certain bool
 }
 
 func argument(node *pg.Node, params []*string) value {
-	for node.GetTypeCast() != nil {
-		node = node.GetTypeCast().Arg
-	}
+	node = sqltext.Uncast(node)
 	if n := int(node.GetParamRef().GetNumber()); n >= 1 && n <= len(params) {
 		if params[n-1] == nil {
 			return value{reset: true}

@@ -71,12 +71,7 @@ func Parse(sql string) (*Statement, error) {
 	if prepare := s.Tree.GetPrepareStmt(); prepare != nil {
 		s.Tree, s.Prepared, tokens = prepare.Query, prepare.Name, after(tokens, pg.Token_AS)
 		for _, typeName := range prepare.Argtypes {
-			cast := &pg.TypeCast{Arg: pg.MakeParamRefNode(1, 0), TypeName: typeName.GetTypeName()}
-			text, err := sqltext.DeparseExpression(&pg.Node{Node: &pg.Node_TypeCast{TypeCast: cast}})
-			if err != nil {
-				return nil, err
-			}
-			s.Types = append(s.Types, text[len("$1::"):])
+			s.Types = append(s.Types, sqltext.TypeSQL(typeName.GetTypeName()))
 		}
 	}
 	s.SQL = sql[tokens[0].Start:tokens[len(tokens)-1].End]
