@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"io"
 	"path/filepath"
 	"slices"
@@ -13,12 +12,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/safetext"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/textfile"
-	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/store"
 )
 
 // addSnapshotFlags registers the flags of every command that reads production's catalogs.
@@ -94,58 +89,6 @@ func queryName(path string, all []string) string {
 		}
 	}
 	return strings.ReplaceAll(filepath.ToSlash(filepath.Clean(path)), "/", "-")
-}
-
-// reportingStore prints a line for each query that it stores, and warns of each gap once.
-type reportingStore struct {
-	*store.Store
-	out  io.Writer
-	warn func(string, ...any)
-	gaps map[string]bool
-}
-
-func withReportingStore(cmd *cobra.Command, dir string, work func(*reportingStore) error) error {
-	opened, err := store.Open(dir)
-	if err != nil {
-		return err
-	}
-	err = work(&reportingStore{opened, cmd.OutOrStdout(), logger(cmd).Warn, map[string]bool{}})
-	return errors.Join(err, opened.Close())
-}
-
-func (s *reportingStore) Put(query *workload.Query, snapshot *catalog.Snapshot) error {
-	const mostGaps = 20
-	if err := s.Store.Put(query, snapshot); err != nil {
-		return err
-	}
-	for _, gap := range snapshot.Gaps {
-		if !s.gaps[gap] && len(s.gaps) < mostGaps {
-			s.gaps[gap] = true
-			s.warn("not captured; pgrepro doctor prints the fix", "what", gap)
-		}
-	}
-	label := query.Name
-	if label == "" {
-		label = safetext.Short(query.SQL, 60)
-	}
-	line := fmt.Sprintf("%s  %-8s  %10s  %s", query.ID, query.Source, query.Worst.Round(10*time.Microsecond), safetext.Line(label))
-	if query.Reason != "" {
-		line += " (" + safetext.Line(query.Reason) + ")"
-	}
-	_, err := fmt.Fprintln(s.out, line)
-	return err
-}
-
-// addLiveCaptureFlags registers the flags that steer the proxy's captures, but for --upstream and --store.
-func addLiveCaptureFlags(flags *pflag.FlagSet, options *capture.LiveOptions) {
-	addSnapshotFlags(flags, &options.Options)
-	flags.StringVar(&options.Plans, "plans", capture.PlansAuto, "`way` to get plans: auto, notice, rerun or off")
-	flags.StringVar(&options.Replica, "replica", "", "`URL` of a physical standby on which to re-run")
-	flags.StringSliceVar(&options.AllowFunctions, "allow-function", nil, "let re-runs call this `function`: name, schema.name or schema.*")
-	flags.DurationVar(&options.StatementTimeout, "rerun-timeout", 30*time.Second, "stop a re-run after this long, and keep the estimated plan")
-	flags.DurationVar(&options.Budget, "rerun-budget", 5*time.Minute, "most time that re-runs may take in any hour; 0 for no limit")
-	flags.DurationVar(&options.CoolDown, "cool-down", 5*time.Minute, "least time between two captures of one query")
-	flags.IntVar(&options.Queue, "capture-queue", 256, "slow statements that may wait for capture; more are dropped")
 }
 
 // readSQL reads a file of SQL, or standard input for "-".

@@ -1,7 +1,7 @@
 // Command pgrepro records PostgreSQL's slow queries, and builds a database of
 // made-up rows on which they get the same plans and row counts.
 //
-// Each command is one file here, and holds wiring only.
+// Each command has a file of its name. This package holds flags, wiring and printing only.
 package main
 
 import (

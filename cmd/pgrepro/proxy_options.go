@@ -156,3 +156,15 @@ func parseRules(key string, pairs []string) (map[string]time.Duration, error) {
 	}
 	return rules, nil
 }
+
+// addLiveCaptureFlags registers the flags that steer the proxy's captures, but for --upstream and --store.
+func addLiveCaptureFlags(flags *pflag.FlagSet, options *capture.LiveOptions) {
+	addSnapshotFlags(flags, &options.Options)
+	flags.StringVar(&options.Plans, "plans", capture.PlansAuto, "`way` to get plans: auto, notice, rerun or off")
+	flags.StringVar(&options.Replica, "replica", "", "`URL` of a physical standby on which to re-run")
+	flags.StringSliceVar(&options.AllowFunctions, "allow-function", nil, "let re-runs call this `function`: name, schema.name or schema.*")
+	flags.DurationVar(&options.StatementTimeout, "rerun-timeout", 30*time.Second, "stop a re-run after this long, and keep the estimated plan")
+	flags.DurationVar(&options.Budget, "rerun-budget", 5*time.Minute, "most time that re-runs may take in any hour; 0 for no limit")
+	flags.DurationVar(&options.CoolDown, "cool-down", 5*time.Minute, "least time between two captures of one query")
+	flags.IntVar(&options.Queue, "capture-queue", 256, "slow statements that may wait for capture; more are dropped")
+}

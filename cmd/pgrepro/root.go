@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"os"
 	"slices"
@@ -13,7 +12,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pgrepro/pgrepro/internal/config"
-	"github.com/pgrepro/pgrepro/internal/safetext"
 )
 
 func commands() []*cobra.Command {
@@ -145,32 +143,4 @@ func suggestFlag(cmd *cobra.Command, err error) error {
 	var names []string
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
 	return fmt.Errorf("%w%s", err, config.Suggest(unknown.GetSpecifiedName(), names))
-}
-
-func newLogger(out io.Writer, levelName, format string) (*slog.Logger, error) {
-	var level slog.Level
-	if levelName == "warning" {
-		levelName = "warn"
-	}
-	if level.UnmarshalText([]byte(levelName)) != nil {
-		return nil, fmt.Errorf("log-level is %q; use debug, info, warn or error", levelName)
-	}
-	options := &slog.HandlerOptions{Level: level, ReplaceAttr: maskAttribute}
-	switch format {
-	case "text":
-		return slog.New(slog.NewTextHandler(out, options)), nil
-	case "json":
-		return slog.New(slog.NewJSONHandler(out, options)), nil
-	}
-	return nil, fmt.Errorf("log-format is %q; use text or json", format)
-}
-
-func maskAttribute(_ []string, attr slog.Attr) slog.Attr {
-	switch value := attr.Value.Any().(type) {
-	case string:
-		return slog.String(attr.Key, safetext.MaskPasswords(value))
-	case error:
-		return slog.String(attr.Key, safetext.MaskPasswords(value.Error()))
-	}
-	return attr
 }

@@ -1,12 +1,9 @@
 package main
 
 import (
-	"time"
-
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pgrepro/pgrepro/internal/config"
 	"github.com/pgrepro/pgrepro/internal/workload"
 	"github.com/pgrepro/pgrepro/store"
 )
@@ -63,20 +60,4 @@ func logNotes(cmd *cobra.Command, notes []string) {
 	if len(notes) > most {
 		logger(cmd).Warn("more notes like these are left out", "count", len(notes)-most)
 	}
-}
-
-// storeLimits holds the flags that bound a store which a long-running command fills.
-type storeLimits struct {
-	maxAge  time.Duration
-	maxSize config.Size
-}
-
-func (l *storeLimits) addFlags(flags *pflag.FlagSet) {
-	l.maxSize = 512 << 20
-	flags.DurationVar(&l.maxAge, "store-max-age", 30*24*time.Hour, "drop captures older than this; 0 keeps them")
-	flags.Var(&l.maxSize, "store-max-size", "drop the queries seen longest ago to stay within this size; 0 for no limit")
-}
-
-func (l *storeLimits) apply(captured *store.Store) error {
-	return captured.SetLimits(l.maxAge, int64(l.maxSize))
 }

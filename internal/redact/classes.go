@@ -2,12 +2,10 @@ package redact
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/config"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 )
@@ -133,39 +131,4 @@ func (r *redactor) joinOverlapping() {
 // wholeValues returns the common values and histogram bounds.
 func wholeValues(stats *catalog.Stats) []string {
 	return slices.Concat(stats.Slot(catalog.CommonValues).Values, stats.Slot(catalog.Histogram).Values)
-}
-
-// keptColumns finds the columns that --keep names, in their tables' partitions and children too.
-func keptColumns(snapshot *catalog.Snapshot, names []string) (map[*catalog.Column]bool, error) {
-	kept := map[*catalog.Column]bool{}
-	for _, name := range names {
-		var found []field
-		var known []string
-		for _, table := range snapshot.Tables {
-			for _, column := range table.Columns {
-				f, short := field{table, column}, table.Name.Name+"."+column.Name
-				if known = append(known, short); slices.Contains([]string{short, f.String()}, strings.TrimSpace(strings.ReplaceAll(name, `"`, ""))) {
-					found = append(found, f)
-				}
-			}
-		}
-		switch len(found) {
-		case 0:
-			return nil, fmt.Errorf("--keep %s: no captured table has that column; write table.column%s", name, config.Suggest(name, known))
-		case 1:
-			keep(snapshot, found[0].table, found[0].column.Name, kept)
-		default:
-			return nil, fmt.Errorf("--keep %s: it could be %s or %s", name, found[0], found[1])
-		}
-	}
-	return kept, nil
-}
-
-func keep(snapshot *catalog.Snapshot, table *catalog.Table, column string, kept map[*catalog.Column]bool) {
-	kept[table.Column(column)] = true
-	for _, child := range snapshot.Tables {
-		if slices.Contains(child.Parents, table.Name) {
-			keep(snapshot, child, column, kept)
-		}
-	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/verify"
 )
 
-// detailWidth cuts long conditions in a terminal; the JSON and the HTML page have them whole.
+// detailWidth cuts long conditions in a terminal.
 const detailWidth = 110
 
 // PlanTree prints a plan, one operator a line. Rows are totals over all loops.

@@ -11,7 +11,6 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgrepro/pgrepro/internal/replay"
-	"github.com/pgrepro/pgrepro/internal/verify"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -87,14 +86,14 @@ func (q *Query) measureAfter(ctx context.Context, replica *replay.Copy, query wo
 // measure runs a query. One that is too slow to finish still has a plan to compare.
 func measure(ctx context.Context, replica *replay.Copy, query *workload.Query, settings map[string]string, options Options) (*Measurement, error) {
 	how := replay.Options{Analyze: true, Timeout: options.Timeout, Settings: settings}
-	runs, err := verify.Repeat(ctx, replica, query, options.Runs, how)
+	runs, err := replica.Repeat(ctx, query, options.Runs, how)
 	if err == nil {
 		return Measure(runs), nil
-	} else if !errors.Is(err, verify.ErrTimeout) {
+	} else if !errors.Is(err, replay.ErrTimeout) {
 		return nil, err
 	}
 	how.Analyze = false
-	if runs, err = verify.Repeat(ctx, replica, query, 1, how); err != nil {
+	if runs, err = replica.Repeat(ctx, query, 1, how); err != nil {
 		return nil, err
 	}
 	return &Measurement{MS: float64(options.Timeout) / float64(time.Millisecond), TimedOut: true, Plan: runs[0]}, nil

@@ -131,8 +131,8 @@ func newQuery(captured *workload.Query, record *copydb.Record) *Query {
 
 func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *workload.Query, conditions Conditions, options Options) error {
 	if q.Source == workload.NoPlan {
-		planned, err := Repeat(ctx, replica, captured, 1, replay.Options{Timeout: options.Timeout})
-		if errors.Is(err, ErrTimeout) || err != nil && copydb.ErrorCode(err) == "" {
+		planned, err := replica.Repeat(ctx, captured, 1, replay.Options{Timeout: options.Timeout})
+		if errors.Is(err, replay.ErrTimeout) || err != nil && copydb.ErrorCode(err) == "" {
 			return err
 		} else if err != nil { // perhaps production could not plan it either
 			q.note("The copy cannot plan it: %v", err)
@@ -145,7 +145,7 @@ func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *work
 	if err != nil {
 		return err
 	}
-	runs, err := Repeat(ctx, replica, captured, options.Runs, replay.Options{
+	runs, err := replica.Repeat(ctx, captured, options.Runs, replay.Options{
 		// What production did not run to its end, the copy only plans.
 		Analyze: production.Measured(),
 		Timeout: options.Timeout,
@@ -162,30 +162,4 @@ func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *work
 		q.note("The copy is %.1f times as fast as production was.", 1 / *q.TimeRatio)
 	}
 	return nil
-}
-
-// ErrTimeout says that a run was stopped at its time limit.
-var ErrTimeout = errors.New("it ran longer than --timeout")
-
-// Repeat returns the plans of several runs of a query, after one that warms the cache.
-// Without options.Analyze it returns one estimated plan.
-func Repeat(ctx context.Context, replica *replay.Copy, query *workload.Query, runs int, options replay.Options) ([]*plan.Plan, error) {
-	const queryCanceled = "57014"
-	var plans []*plan.Plan
-	for range 1 + runs {
-		text, err := replica.Explain(ctx, query, options)
-		if copydb.ErrorCode(err) == queryCanceled && options.Timeout > 0 && ctx.Err() == nil {
-			return nil, fmt.Errorf("%w, %s", ErrTimeout, options.Timeout)
-		} else if err != nil {
-			return nil, err
-		}
-		run, err := plan.Parse(text)
-		if err != nil {
-			return nil, err
-		}
-		if plans = append(plans, run); !options.Analyze {
-			return plans, nil
-		}
-	}
-	return plans[1:], nil
 }
