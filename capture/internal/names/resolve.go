@@ -19,7 +19,6 @@ const (
 	PgConstraint uint32 = 2606
 	PgOpclass    uint32 = 2616
 	PgOperator   uint32 = 2617
-	PgRewrite    uint32 = 2618
 	PgExtension  uint32 = 3079
 	PgCollation  uint32 = 3456
 	PgTSDict     uint32 = 3600
