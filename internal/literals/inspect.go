@@ -1,6 +1,7 @@
 // Package literals finds the constants in statements and in plans, with the
 // comparisons in which they stand, and puts other constants in their place.
 // Redaction uses it to take constants out, and inference to put them back.
+// The values inside one constant, such as an array, are package textform's.
 package literals
 
 import (
@@ -46,11 +47,8 @@ type Atom struct {
 // Ref names a column, or the result of a subplan.
 type Ref struct{ Alias, Name string }
 
-// mirrored holds the comparison operators, each with the one that has its operands swapped.
-var mirrored = map[string]string{"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-
 // Compares reports whether the operator tests equality or order.
-func (a *Atom) Compares() bool { return mirrored[a.Op] != "" }
+func (a *Atom) Compares() bool { return sqltext.Mirror(a.Op) != "" }
 
 // Orders reports whether the operator tests order.
 func (a *Atom) Orders() bool { return a.Compares() && a.Op != "=" && a.Op != "<>" }
@@ -137,7 +135,7 @@ func (in *inspector) visit(node *pg.Node, cast *pg.TypeName, within []*Atom, str
 		in.Constants = append(in.Constants, constant)
 		return
 	}
-	for _, child := range Children(node) {
+	for _, child := range sqltext.Children(node) {
 		if child == node.GetTypeCast().GetArg() {
 			in.visit(child, node.GetTypeCast().GetTypeName(), within, structural)
 		} else {
@@ -156,7 +154,7 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 		in.addLoose("=", choice.GetArg(), sides...)
 	}
 	e := node.GetAExpr()
-	op := LastName(e.GetName())
+	op := sqltext.LastName(e.GetName())
 	if left, right := e.GetLexpr().GetRowExpr().GetArgs(), e.GetRexpr(); len(left) > 0 {
 		for i, subject := range left {
 			var sides []*pg.Node
@@ -169,7 +167,7 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 		}
 		return nil
 	}
-	isTest := e != nil && (mirrored[op] != "" || e.GetKind() != pg.A_Expr_Kind_AEXPR_OP)
+	isTest := e != nil && (sqltext.Mirror(op) != "" || e.GetKind() != pg.A_Expr_Kind_AEXPR_OP)
 	if !isTest && (!in.condition[node] || node.GetBoolExpr() != nil) {
 		return nil
 	}
@@ -181,13 +179,13 @@ func (in *inspector) findAtom(node *pg.Node) *Atom {
 			atom.Op = "<="
 		}
 	case e.GetKind() == pg.A_Expr_Kind_AEXPR_OP_ANY || e.GetKind() == pg.A_Expr_Kind_AEXPR_OP_ALL:
-		if array := Uncast(right).GetAArrayExpr(); array != nil {
+		if array := sqltext.Uncast(right).GetAArrayExpr(); array != nil {
 			atom.Sides = array.GetElements()
 		} else {
 			atom.Sides, atom.List = []*pg.Node{right}, true
 		}
-	case mirrored[op] != "" && !HasColumn(atom.Subject) && HasColumn(right):
-		atom.Op, atom.Subject, atom.Sides = mirrored[op], right, []*pg.Node{e.GetLexpr()}
+	case sqltext.Mirror(op) != "" && !sqltext.HasColumn(atom.Subject) && sqltext.HasColumn(right):
+		atom.Op, atom.Subject, atom.Sides = sqltext.Mirror(op), right, []*pg.Node{e.GetLexpr()}
 	default:
 		atom.Sides = []*pg.Node{right}
 	}
@@ -205,7 +203,7 @@ func (in *inspector) addLoose(op string, subject *pg.Node, sides ...*pg.Node) {
 
 func (in *inspector) add(atom *Atom) {
 	for _, side := range atom.Sides {
-		in.sides[Uncast(side)] = true
+		in.sides[sqltext.Uncast(side)] = true
 	}
 	in.Atoms = append(in.Atoms, atom)
 }
@@ -252,11 +250,12 @@ func refOf(node *pg.Node) (Ref, bool) {
 	if len(fields) == 0 {
 		return Ref{}, false
 	}
-	return Ref{Alias: LastName(fields[:len(fields)-1]), Name: LastName(fields)}, true
+	alias, name := sqltext.SplitName(fields)
+	return Ref{alias, name}, true
 }
 
 // Column returns the column that a node is, under any casts.
-func Column(node *pg.Node) (Ref, bool) { return refOf(Uncast(node)) }
+func Column(node *pg.Node) (Ref, bool) { return refOf(sqltext.Uncast(node)) }
 
 // Subplan returns the name of the subplan for which the reference stands, such as "SubPlan 1".
 func (r Ref) Subplan() (string, bool) {

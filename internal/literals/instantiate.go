@@ -70,40 +70,6 @@ func fillToken(token Token, params []workload.Param) string {
 	return token.Text
 }
 
-// Placeholders returns the parameters for which a plan's string stands: one, or a list's.
-func Placeholders(text string) (params []int) {
-	for _, value := range placeholderItems(text).Values {
-		if n := ParamOf(value); n > 0 {
-			params = append(params, n)
-		}
-	}
-	return params
-}
-
-// Fill puts the parameters' values into a plan's string.
-func Fill(text string, params []workload.Param) string {
-	if n := ParamOf(text); n > 0 && n <= len(params) {
-		return params[n-1].Value
-	}
-	if len(Placeholders(text)) == 0 {
-		return text
-	}
-	items := placeholderItems(text)
-	for i, value := range items.Values {
-		if n := ParamOf(value); n > 0 && n <= len(params) {
-			items.Values[i] = params[n-1].Value
-		}
-	}
-	return items.Join(items.Values)
-}
-
-func placeholderItems(text string) Items {
-	if strings.HasPrefix(text, "{") {
-		return SplitArray(text)
-	}
-	return Items{Values: []string{text}, frame: []string{"", ""}}
-}
-
 // Script returns SQL with which psql runs an instantiated query as it ran in production.
 func Script(q *workload.Query) (string, error) {
 	sql := strings.TrimRight(q.SQL, "; \t\r\n")

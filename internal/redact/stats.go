@@ -5,7 +5,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/redact/internal/scratch"
+	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
 	"github.com/pgrepro/pgrepro/internal/scalar"
 	"github.com/pgrepro/pgrepro/internal/workload"
@@ -40,7 +40,7 @@ func (r *redactor) addStatistics() {
 			}
 			if t := r.typeOf(column); t.family == unknownFamily || t.family == recordFamily || t.checks != nil {
 				// A stand-in that is not a value of the type raises an error here.
-				const valid = scratch.Variable + " IS NULL"
+				const valid = oracle.Variable + " IS NULL"
 				r.addTest(field{table, column}, valid, func() string { return valid })
 			}
 		}
@@ -68,7 +68,7 @@ func (r *redactor) columnSource(table *catalog.Table, column *catalog.Column) *s
 // Arithmetic has a scale of its own.
 func (r *redactor) expressionSource(table *catalog.Table, text string) *source {
 	s := &source{table: table, label: text, class: r.newClass()}
-	parsed, err := literals.ParseExpression(text, true)
+	parsed, err := literals.ReadExpression(text, true)
 	if err != nil || len(parsed.Atoms) == 0 || len(parsed.Atoms[0].Columns) != 1 {
 		return s
 	}

@@ -1,4 +1,4 @@
-package literal
+package textform
 
 import (
 	"slices"
@@ -71,6 +71,33 @@ func TestOtherFormsAreRefused(t *testing.T) {
 	}
 }
 
+func TestItems(t *testing.T) {
+	record, nulls := RecordItems(`(1,,"a ""b""","")`)
+	if !slices.Equal(nulls, []bool{false, true, false, false}) {
+		t.Errorf("got the nulls %v", nulls)
+	}
+	for want, items := range map[string]Items{
+		`(<1>,,"<a \"b\">",<>)`:           record,
+		`[0:1]={{<a>,NULL},{<NULL>,<b>}}`: ArrayItems(`[0:1]={{a,NULL},{"NULL",b}}`),
+		`{[<1>,<3>),("<a b>",)}`:          RangeItems(`{[1,3),("a b",)}`),
+		`empty`:                           RangeItems(`empty`),
+	} {
+		var marked []string
+		for _, value := range items.Values {
+			marked = append(marked, "<"+value+">")
+		}
+		if got := items.Join(marked); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		values := rapid.SliceOfN(rapid.StringOf(rapid.RuneFrom([]rune(`a{},"\ é`))), 1, 4).Draw(t, "values")
+		if got := ArrayItems(ArrayOf(values)).Values; !slices.Equal(got, values) {
+			t.Fatalf("got %q", got)
+		}
+	})
+}
+
 func FuzzSplit(f *testing.F) {
 	for _, text := range []string{`{a,"b \"c",NULL}`, `["a""b",)`, `'a''b':1A & !'c':*`} {
 		f.Add(text)
@@ -87,5 +114,9 @@ func FuzzSplit(f *testing.F) {
 			}
 		}
 		SplitLexemes(text)
+		record, _ := RecordItems(text)
+		for _, items := range []Items{ArrayItems(text), RangeItems(text), record} {
+			items.Join(items.Values)
+		}
 	})
 }
