@@ -7,7 +7,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -30,14 +29,6 @@ func printEstimate(out io.Writer, estimate *synth.Estimate) error {
 	fmt.Fprintf(&text, "total\t%s\t%s\n", humanize.Comma(rows), humanize.IBytes(uint64(bytes)))
 	fmt.Fprintf(&text, "\nDisk needed while building: about %s.\n%s", humanize.IBytes(uint64(estimate.Disk)), holesNote(estimate))
 	return printColumns(out, text.String())
-}
-
-func printColumns(out io.Writer, text string) error {
-	columns := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(columns, text); err != nil {
-		return err
-	}
-	return columns.Flush()
 }
 
 func holesNote(estimate *synth.Estimate) string {

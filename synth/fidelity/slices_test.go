@@ -100,3 +100,14 @@ func TestCountsThatSlicesCannotSumAreNotCalledMet(t *testing.T) {
 		t.Errorf("%d parcels pass the comparison with the total, want 500", got)
 	}
 }
+
+func TestSlicedScenariosKeepTheirRulesAndCounts(t *testing.T) {
+	for _, name := range []string{"keys", "groups", "order"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			replica := reproduce(t, scenario(t, "testdata/"+name+".sql"), synth.Options{SliceRows: 8000})
+			replica.keepsRules(t)
+			replica.compare(t, 2)
+		})
+	}
+}

@@ -207,21 +207,26 @@ func (b *builder) makeRoom(ctx context.Context, buckets []bucket, entries []*ent
 			copy(inner, before)
 		}
 	}
-	if missing = short(); missing <= 0 || !insist {
+	if short() <= 0 || !insist {
 		return nil
 	}
+	return b.goBeyondBounds(ctx, buckets, want, short)
+}
+
+// goBeyondBounds finds the values that the buckets lack outside the histogram. short counts them anew.
+func (b *builder) goBeyondBounds(ctx context.Context, buckets []bucket, want int64, short func() int64) error {
 	first, last := &buckets[0], &buckets[len(b.bounds)]
 	if f, ok := b.family.(*linear); ok {
-		first.space = f.head(b.bounds[0], min(missing, want/50+1))
+		first.space = f.head(b.bounds[0], min(short(), want/50+1))
 		if err := b.checkSpaces(ctx, buckets[:1], first.size); err != nil {
 			return err
 		}
 	}
 	var err error
-	if missing = short(); missing > 0 {
+	if missing := short(); missing > 0 {
 		last.space, err = b.extend(ctx, b.bounds[len(b.bounds)-1], missing+last.taken, true)
 	}
-	if missing = short(); missing > 0 && err == nil {
+	if missing := short(); missing > 0 && err == nil {
 		first.space, err = b.extend(ctx, b.bounds[0], missing+first.size+first.taken, false)
 		short()
 	}

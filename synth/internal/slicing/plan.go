@@ -10,7 +10,6 @@ package slicing
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
@@ -23,8 +22,6 @@ const (
 	leastPerSlice = 100
 	// unreadCost is how many rows that no count reads take the memory of one that is read. They keep only their keys.
 	unreadCost = 8
-	// mostSkew is the largest part of a slice's children that one parent may need for its table to be sliced by choice.
-	mostSkew = 0.25
 )
 
 // Plan says which tables are sliced.
@@ -37,7 +34,7 @@ type Plan struct {
 	sizes    map[*catalog.Table]int64
 	rules    map[*catalog.Table]*analyse.Rules
 	sliced   map[*catalog.Table]bool
-	// separators holds the columns whose values are kept apart for the sake of a composite key.
+	// separators holds the columns whose values are kept apart for the sake of a composite key or a self-join.
 	separators map[tableColumn]bool
 }
 
@@ -48,31 +45,33 @@ type tableColumn struct {
 
 // New plans slices of about that many rows.
 func New(snapshot *catalog.Snapshot, analysis *analyse.Analysis, rules map[*catalog.Table]*analyse.Rules, sliceRows int64) *Plan {
-	p := &Plan{snapshot: snapshot, leaves: snapshot.Leaves(), sizes: analysis.Sizes, rules: rules,
-		sliced: map[*catalog.Table]bool{}, separators: map[tableColumn]bool{}}
-	costs, whole := p.costs(analysis.Constraints), int64(0)
+	best := &Plan{Count: 1, snapshot: snapshot, leaves: snapshot.Leaves(), sizes: analysis.Sizes, rules: rules}
+	costs, total := best.costs(analysis.Constraints), int64(0)
 	for _, cost := range costs {
-		whole += cost
-	}
-	if p.Count = max(1, (whole+sliceRows-1)/sliceRows); p.Count == 1 {
-		return p
+		total += cost
 	}
 	largest := slices.Clone(snapshot.Tables)
 	slices.SortStableFunc(largest, func(a, b *catalog.Table) int { return cmp.Compare(costs[b], costs[a]) })
-	for _, table := range largest {
-		if whole > sliceRows/4 && p.largeEnough(table) {
-			p.slice(table)
-			whole -= costs[table]
+	// More rows stay whole only if that lets more counts be fitted.
+	for _, allowed := range []int64{sliceRows / 4, sliceRows / 2, sliceRows} {
+		p, whole := *best, total
+		p.Count, p.sliced, p.separators = (total+sliceRows-1)/sliceRows, map[*catalog.Table]bool{}, map[tableColumn]bool{}
+		for _, table := range largest {
+			if p.Count > 1 && whole > allowed && p.largeEnough(table) {
+				p.slice(table)
+				whole -= costs[table]
+			}
+		}
+		if len(p.sliced) == 0 {
+			break
+		}
+		for slices.ContainsFunc(p.crossing(analysis.Constraints), p.widen) {
+		}
+		if p.chooseSeparators(); best.Count == 1 || len(p.crossing(analysis.Constraints)) < len(best.crossing(analysis.Constraints)) {
+			best = &p
 		}
 	}
-	if len(p.sliced) == 0 {
-		p.Count = 1
-		return p
-	}
-	for p.widen(analysis.Constraints) {
-	}
-	p.chooseSeparators()
-	return p
+	return best
 }
 
 // Sliced reports whether a table is sliced.
@@ -125,78 +124,4 @@ func (p *Plan) keysTo(child, parent *catalog.Table) []*catalog.Constraint {
 		}
 	}
 	return keys
-}
-
-// widen slices more tables where that makes a count a sum over the slices, and reports whether it did.
-// The mean quantity per part, say, can be had within a slice only if each part's lines are all in one.
-func (p *Plan) widen(constraints []*view.Constraint) bool {
-	for _, c := range constraints {
-		for _, term := range c.Terms {
-			if c.Firmness < view.Observed || p.Classify(term.Block) != Crossing {
-				continue
-			}
-			for _, candidate := range p.candidates(term.Block) {
-				before := p.sliced
-				p.sliced = maps.Clone(before)
-				if p.slice(candidate); p.Classify(term.Block) != Crossing {
-					return true
-				}
-				p.sliced = before
-			}
-		}
-	}
-	return false
-}
-
-// candidates returns the whole tables that a block reads, or to which the columns that it equates refer.
-func (p *Plan) candidates(block *view.Block) []*catalog.Table {
-	tables := block.Tables()
-	block.Walk(func(e *view.Expr) bool {
-		for _, member := range e.Args {
-			if e.Op == view.Equal && member.Plain() {
-				p.followKeys(tableColumn{member.Source.Table, member.Column}, func(parents []*catalog.Table, _ string) bool {
-					tables = append(tables, parents...)
-					return true
-				})
-			}
-		}
-		return true
-	})
-	return slices.DeleteFunc(tables, func(table *catalog.Table) bool { return p.sliced[table] || !p.largeEnough(table) || p.skewed(table) })
-}
-
-// skewed reports whether one row of the table has too many children for a slice.
-func (p *Plan) skewed(parent *catalog.Table) bool {
-	for _, child := range p.snapshot.Tables {
-		for _, key := range p.keysTo(child, parent) {
-			top := child.Column(key.Columns[0]).Stats.Slot(catalog.CommonValues).Numbers
-			if len(key.Columns) == 1 && len(top) > 0 && p.largeEnough(child) && float64(top[0])*float64(p.Count) > mostSkew {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// chooseSeparators gives each composite key a column that keeps the slices' rows apart, if it has one with enough values.
-// Without it, all the key's values stay in memory.
-func (p *Plan) chooseSeparators() {
-	for table := range p.sliced {
-		for _, rule := range p.rules[table].Constraints {
-			if rule.Measure != view.Duplicates || p.OwnKeys(rule.Terms[0].Block) {
-				continue
-			}
-			best, most := "", float64(leastPerSlice*p.Count)
-			for _, key := range rule.Terms[0].Outputs {
-				if key.Plain() && !p.followKeys(tableColumn{table, key.Column}, func([]*catalog.Table, string) bool { return false }) {
-					if distinct := table.Column(key.Column).Stats.DistinctIn(float64(p.sizes[table])); distinct > most {
-						best, most = key.Column, distinct
-					}
-				}
-			}
-			if best != "" {
-				p.separators[tableColumn{table, best}] = true
-			}
-		}
-	}
 }

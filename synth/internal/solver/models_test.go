@@ -170,3 +170,15 @@ func BenchmarkSolve(b *testing.B) {
 		}
 	}
 }
+
+// Violation returns the weighted sum by which a solution misses the rules.
+func (m *Model) Violation(solution []int64) (violation float64) {
+	for _, rule := range m.Rules {
+		sum := int64(0)
+		for _, term := range rule.Terms {
+			sum += term.Factor * solution[term.Variable]
+		}
+		violation += rule.Weight * float64(max(rule.Low-sum, sum-rule.High, 0))
+	}
+	return violation
+}

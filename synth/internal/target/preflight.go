@@ -21,9 +21,6 @@ import (
 // ErrRefused says that the copy cannot be built in this target.
 var ErrRefused = errors.New("nothing was written")
 
-// The versions that pgrepro is tested on.
-const oldestMajor, newestMajor = 13, 18
-
 // OccupantsSQL selects a few of the objects that make a database not empty. Extensions may be installed beforehand.
 const OccupantsSQL = `
 SELECT nspname || '.' || name FROM (
@@ -93,9 +90,9 @@ func (p *preflight) server(ctx context.Context) error {
 	switch major := p.db.Major; {
 	case standby:
 		return errors.New("the target is a standby, which cannot be written to")
-	case major < oldestMajor:
-		return fmt.Errorf("the target runs PostgreSQL %d; pgrepro needs %d or newer", major, oldestMajor)
-	case major > newestMajor:
+	case major < catalog.OldestMajor:
+		return fmt.Errorf("the target runs PostgreSQL %d; pgrepro needs %d or newer", major, catalog.OldestMajor)
+	case major > catalog.NewestMajor:
 		p.db.Warn("the target runs PostgreSQL %d, which is newer than any that this pgrepro knows", major)
 	}
 	if p.db.Major != p.snapshot.Major() {
