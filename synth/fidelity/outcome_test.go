@@ -81,6 +81,28 @@ func TestWhatCannotBeModelledIsListedAndTheRestHolds(t *testing.T) {
 	}
 }
 
+func TestALimitStopsAtTheVeryRow(t *testing.T) {
+	t.Parallel()
+	r := captureAndReproduce(t, parcels, "SELECT id FROM parcels WHERE depot < 3 ORDER BY id LIMIT 30")
+	r.compare(t, 1)
+	if missed := r.with(workload.Missed); len(missed) > 0 {
+		t.Errorf("missed: %+v", missed)
+	}
+}
+
+func TestLookupsFindAsManyRowsAsTheirBuffersTell(t *testing.T) {
+	t.Parallel()
+	// The plan prints a mean of 1 for anything from half of the lookups, and the statistics give none a match.
+	const join = " FROM claims c LEFT JOIN parcels p ON p.id = c.parcel + 5000 * c.kind"
+	r := captureAndReproduce(t, parcels+`
+		CREATE TABLE claims (parcel int NOT NULL, kind int NOT NULL);
+		INSERT INTO claims SELECT CASE WHEN i % 100 < 85 THEN i - 50000 * (i % 10) ELSE -i END, 10 * (i % 10) FROM generate_series(1, 2000) i;`,
+		"SET enable_hashjoin = off; SET enable_mergejoin = off; SELECT count(p.note)"+join)
+	if found := pgtest.Value[int64](t, r.url, "SELECT count(p.id)"+join); found < 1500 || found > 1900 {
+		t.Errorf("%d lookups find a row, and 1,700 did in production", found)
+	}
+}
+
 func TestRowsFollowTheStatistics(t *testing.T) {
 	t.Parallel()
 	original := production(t, `

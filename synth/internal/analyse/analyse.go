@@ -141,6 +141,7 @@ func merge(constraints []*view.Constraint) []*view.Constraint {
 			kept.Low = math.Round((low + high) / 2)
 			kept.High = kept.Low
 		}
+		kept.Rounded = kept.Rounded || c.Rounded
 		kept.Firmness = max(kept.Firmness, c.Firmness)
 		if !slices.Contains(kept.Queries, c.Queries[0]) {
 			kept.Queries = append(kept.Queries, c.Queries[0])

@@ -198,6 +198,7 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 		return
 	}
 	c := &view.Constraint{Measure: view.Rows, Low: m.low, High: m.high, Likely: m.likely, Firmness: view.Observed, Kind: m.kind, Queries: []string{a.query.ID}}
+	c.Rounded = !m.perView && n.Loops > 1
 	c.Tied = int64(n.Loops)%2 == 0 && m.high-m.low >= 2
 	if m.weak {
 		c.Firmness = view.Weak

@@ -146,7 +146,7 @@ func (q *quota) begin(slice column.Slice) {
 	t := q.tally
 	q.low, q.high = t.Low, t.High
 	// At the very end of a rounding interval, the mean could be printed either way.
-	if margin := math.Ceil((q.high - q.low) / 500); (q.high-q.low > 10 || t.Tied && q.high-q.low >= 2) && !math.IsInf(q.high, 1) {
+	if margin := math.Ceil((q.high - q.low) / 500); t.Rounded && (q.high-q.low > 10 || t.Tied && q.high-q.low >= 2) && !math.IsInf(q.high, 1) {
 		if q.high -= margin; q.low > 0 {
 			q.low += margin
 		}

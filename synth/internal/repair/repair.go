@@ -30,8 +30,8 @@ const (
 	windowEffort = 300_000
 	// patience is how many windows without a kept change end a visit.
 	patience = 12
-	// farOffPatience multiplies it while a count is more than a tenth off, which a user would notice.
-	farOffPatience = 5
+	// morePatience multiplies it while a count is off by a noticeable share.
+	morePatience, noticeable = 5, 0.02
 	// A visit goes on while each stretch of baseEffort, and effortPerRow for each row to change, does a tenth of the work.
 	baseEffort   = 10_000_000
 	effortPerRow = 300
@@ -140,7 +140,7 @@ func (s *search) visit(ctx context.Context, tally *count.Tally) error {
 		left := s.work(tally)
 		if left > 0.9*work {
 			// Physical order is given up only for a count that is far off.
-			if v.chooser.boldness >= v.boldest || v.chooser.boldness >= bendDistributions && !v.farOff() {
+			if v.chooser.boldness >= v.boldest || v.chooser.boldness >= bendDistributions && !v.offBy(0.1) {
 				return nil
 			}
 			v.chooser.embolden()
@@ -189,10 +189,10 @@ func (v *visit) window(work float64) bool {
 		v.chooser.embolden()
 		v.idle = 0
 	}
-	if v.farOff() && v.tally.Firmness >= view.Observed {
-		size *= farOffPatience
+	if v.offBy(noticeable) && v.tally.Firmness >= view.Observed {
+		size *= morePatience
 	}
 	return v.tally.Miss() != 0 && v.idle < patience*size
 }
 
-func (v *visit) farOff() bool { return math.Abs(v.tally.Miss()) > 0.1*v.tally.AimLow }
+func (v *visit) offBy(share float64) bool { return math.Abs(v.tally.Miss()) > share*v.tally.AimLow }

@@ -35,9 +35,9 @@ type Constraint struct {
 	Low, High float64 // High is +Inf for a lower bound
 	// Likely is where in a wide range the count probably lay, from 0 at Low to 1 at High. Zero if nothing tells.
 	Likely float64
-	// Tied is set when the ends of the range are means that lie exactly between two printed numbers.
-	Tied     bool
-	Firmness Firmness
+	// Rounded is set when the range comes from a rounded mean, and Tied when its ends lie exactly between two printed numbers.
+	Rounded, Tied bool
+	Firmness      Firmness
 	// Kind and Name are for people. Name is set for a Hard constraint.
 	Kind, Name string
 	Queries    []string
