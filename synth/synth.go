@@ -33,7 +33,7 @@ type Options struct {
 	Scale float64
 	// Solver is builtin, the default, or cbc.
 	Solver string
-	// SliceRows is about how many rows are fitted at once, which bounds memory. Zero means DefaultSliceRows.
+	// SliceRows is about the most rows that are fitted at once, which bounds memory. Zero means DefaultSliceRows.
 	SliceRows int64
 	// Bin is the folder of a private server's binaries. If empty, an installation is looked for.
 	Bin string

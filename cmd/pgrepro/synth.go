@@ -47,7 +47,7 @@ A copy that was cut short is marked as half built, and the same command finishes
 	flags.Uint64Var(&c.options.Seed, "seed", 1, "`number` that decides the rows")
 	flags.Float64Var(&c.options.Scale, "scale", 1, "`share` of the large tables' rows to generate; needs --out")
 	flags.StringVar(&c.options.Solver, "solver", "builtin", "`name` of the integer solver: builtin or cbc")
-	flags.Int64Var(&c.options.SliceRows, "slice-rows", synth.DefaultSliceRows, "`rows` to fit at once; a larger database is fitted in slices, which bounds memory")
+	flags.Int64Var(&c.options.SliceRows, "slice-rows", synth.DefaultSliceRows, "most `rows` to fit at once; a larger database is fitted in slices, which bounds memory")
 	flags.StringSliceVar(&c.options.AllowExtensions, "allow-extension", nil, "install this `extension` although PostgreSQL does not mark it as trusted")
 	flags.BoolVar(&c.explain, "explain", false, "print every constraint with its target and the count reached")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "print the tables, rows and disk needed, and build nothing")

@@ -51,7 +51,7 @@ func TestSlicesKeepCountsKeysAndOrder(t *testing.T) {
 		serial+"SELECT count(*) FROM readings WHERE level > 7 AND channel = 2",
 		serial+"SELECT count(*) FROM notes n JOIN logs l ON l.id = n.log_id WHERE l.urgent AND n.words < 12")
 	var slicesFitted int64
-	r := reproduce(t, captured, synth.Options{SliceRows: 25_000, Progress: func(stage string, _, _ int64) {
+	r := reproduce(t, captured, synth.Options{SliceRows: 50_000, Progress: func(stage string, _, _ int64) {
 		if stage == "fitting" {
 			slicesFitted++
 		}
@@ -89,7 +89,7 @@ func TestCountsThatSlicesCannotSumAreNotCalledMet(t *testing.T) {
 	captured := capturetest.Workload(t, production(t, parcels),
 		serial+"SELECT count(*) FROM parcels a JOIN parcels b ON a.label = b.label WHERE a.late AND b.note = 'N3'",
 		serial+"SELECT count(*) FROM parcels WHERE late AND depot * 5000 > (SELECT count(*) FROM parcels)")
-	r := reproduce(t, captured, synth.Options{SliceRows: 2500})
+	r := reproduce(t, captured, synth.Options{SliceRows: 5000})
 	for query, reason := range map[string]string{"q1": "a larger --slice-rows fits it", "q2": "an estimate of its subquery"} {
 		if !slices.ContainsFunc(r.with(workload.NotModelled), func(o workload.Outcome) bool { return o.Queries[0] == query && strings.Contains(o.Reason, reason) }) {
 			t.Errorf("no count of %s is left out because of %q: %+v", query, reason, r.outcomes)
@@ -105,7 +105,7 @@ func TestSlicedScenariosKeepTheirRulesAndCounts(t *testing.T) {
 	for _, name := range []string{"keys", "groups", "order"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			replica := reproduce(t, scenario(t, "testdata/"+name+".sql"), synth.Options{SliceRows: 8000})
+			replica := reproduce(t, scenario(t, "testdata/"+name+".sql"), synth.Options{SliceRows: 16_000})
 			replica.keepsRules(t)
 			replica.compare(t, 2)
 		})

@@ -158,7 +158,8 @@ func dependencyHints(c *view.Constraint, counts map[string]float64, sizes map[*c
 		}
 	}
 	// Among p possible keys, n rows at random meet p * (1 - exp(-n/p)).
-	low, high := -0.25, 1.0
+	const mostDependent = -0.25
+	low, high := mostDependent, 1.0
 	for range 30 {
 		middle, possible := (low+high)/2, 1.0
 		for _, side := range sides {
@@ -170,9 +171,14 @@ func dependencyHints(c *view.Constraint, counts map[string]float64, sizes map[*c
 			high = middle
 		}
 	}
+	if low == mostDependent {
+		return nil // the filters do not explain so few groups: the joined rows do, which come several to a key
+	}
+	largest := slices.MaxFunc(block.Sources, func(a, b *view.Source) int { return cmp.Compare(sizes[a.Table], sizes[b.Table]) })
 	var derived []*view.Constraint
 	for _, side := range sides {
-		if keys := math.Round(side.keys(low)); keys < 0.6*side.independent {
+		// The largest table is fitted to the count itself.
+		if keys := math.Round(side.keys(low)); keys < 0.6*side.independent && side.block.Sources[0] != largest {
 			derived = append(derived, hint(c, view.Distinct, side.block, keys, keys))
 		}
 	}

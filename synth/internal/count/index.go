@@ -21,10 +21,10 @@ type index struct {
 	// values holds each code's value. Without it, the index is by code.
 	values []float64
 
-	// Whole numbers that lie close together are their own slots. Others are hashed to a slot.
-	low    float64
-	hashed *counter
-	slots  []int32 // by code, when hashed
+	// Whole numbers that lie close together are their own slots. Others take their rank.
+	low   float64
+	ranks *ranks
+	slots []int32 // by code, with ranks
 
 	chains     int // as built
 	head, next []int32
@@ -79,15 +79,11 @@ func (x *index) chooseSlots() int {
 		x.low = low
 		return int(high-low) + 1
 	}
-	x.hashed, x.slots = newCounter(len(x.values)), make([]int32, len(x.values))
+	x.ranks, x.slots = newRanks(x.values), table.Array[int32](len(x.values))
 	for code, value := range x.values {
-		if x.slots[code] = -1; !math.IsNaN(value) {
-			key := table.Mix(math.Float64bits(value + 0))
-			x.hashed.add(key, 1)
-			x.slots[code] = int32(x.hashed.slot(key))
-		}
+		x.slots[code] = x.ranks.of(value)
 	}
-	return len(x.hashed.keys)
+	return len(x.ranks.sorted)
 }
 
 // slotOf returns the slot of a row's value, or -1 for NULL.
@@ -95,7 +91,7 @@ func (x *index) slotOf(row int32) int32 {
 	switch code := x.dim.Codes.Get(row); {
 	case x.values == nil:
 		return int32(code)
-	case x.hashed != nil:
+	case x.ranks != nil:
 		return x.slots[code]
 	case math.IsNaN(x.values[code]):
 		return -1
@@ -109,10 +105,11 @@ func (x *index) find(value float64) int32 {
 	if x.head == nil {
 		x.build()
 	}
-	if x.hashed != nil {
-		return x.head[x.hashed.slot(table.Mix(math.Float64bits(value+0)))]
-	}
-	if slot := value - x.low; slot >= 0 && slot < float64(len(x.head)) && slot == math.Floor(slot) {
+	if x.ranks != nil {
+		if slot := x.ranks.of(value); slot >= 0 {
+			return x.head[slot]
+		}
+	} else if slot := value - x.low; slot >= 0 && slot < float64(len(x.head)) && slot == math.Floor(slot) {
 		return x.head[int32(slot)]
 	}
 	return -1

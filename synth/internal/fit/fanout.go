@@ -14,8 +14,8 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/table"
 )
 
-// sampleRows is how many rows ANALYZE reads at the default statistics target.
-const sampleRows = 30000
+// nearlyAll is the share of its parents from which a sampled key is taken to use them all.
+const nearlyAll = 0.95
 
 // modelReference decides how many children each parent has.
 func (f *fitter) modelReference(ctx context.Context, dim *table.Dim) error {
@@ -65,6 +65,9 @@ func (f *fitter) shareChildren(ctx context.Context, dim *table.Dim, rows int64, 
 		children = room
 	}
 	inUse := min(f.parentsInUse(dim)*float64(rows)/float64(max(f.wholeRows(dim), 1)), float64(children))
+	if f.needOf(dim).distinct == 0 && f.wholeRows(dim) > sampleRows && inUse > nearlyAll*float64(allowed) {
+		inUse = max(inUse, min(float64(allowed), float64(children)))
+	}
 	if inUse >= float64(allowed) {
 		// All parents have a child, even those beyond the ends of the child's sampled histogram.
 		for code := 1; code < dim.Size(); code++ {
@@ -179,36 +182,22 @@ func (f *fitter) weighByColumn(ctx context.Context, field table.Field, def *cata
 	return nil
 }
 
-// denoised drops a column's common values if chance alone could have put them there. Of a
-// million parents with four children each, some are sampled thrice, and would get 600 children.
-func denoised(def *catalog.Column, rows int64) *catalog.Column {
-	common := def.Stats.Slot(catalog.CommonValues).Numbers
-	if len(common) == 0 || rows <= sampleRows || enumerated(def) {
-		return def
-	}
-	expected := sampleRows * (1 - float64(def.Stats.NullShare)) / max(def.Stats.DistinctIn(float64(rows)), 1)
-	if float64(common[0])*sampleRows > expected+4.5*math.Sqrt(expected)+4 {
-		return def
-	}
-	copied, stats := *def, *def.Stats
-	stats.Slots = slices.DeleteFunc(slices.Clone(stats.Slots), func(slot catalog.Slot) bool { return slot.Kind == catalog.CommonValues })
-	copied.Stats = &stats
-	return &copied
-}
-
 // parentsInUse returns how many parents have a child, in all slices together.
 func (f *fitter) parentsInUse(dim *table.Dim) float64 {
 	rows := float64(f.wholeRows(dim))
-	if known := f.distinct(dim); known > 0 && len(dim.Ref.Key.Columns) == 1 {
-		return float64(known)
+	if f.needOf(dim).distinct > 0 && len(dim.Ref.Key.Columns) == 1 {
+		return float64(f.distinct(dim))
 	}
 	combinations := 1.0
 	for _, name := range dim.Ref.Key.Columns {
-		distinct := dim.Table.Def.Column(name).Stats.DistinctIn(rows)
+		distinct := unclustered(dim.Table.Def, dim.Table.Def.Column(name).Stats, rows)
 		if distinct == 0 || dim.Unique {
 			return rows
 		}
 		combinations *= distinct
+	}
+	if len(dim.Ref.Key.Columns) == 1 {
+		combinations = max(combinations, float64(f.distinct(dim)))
 	}
 	return min(combinations, rows)
 }

@@ -39,7 +39,7 @@ type Input struct {
 	// Conn reaches a database in which the workload's types and functions exist. It is only asked questions.
 	Conn *pgx.Conn
 	Seed uint64
-	// SliceRows is about how many rows are fitted at once.
+	// SliceRows is about the most rows that are fitted at once.
 	SliceRows int64
 	Solver    solver.Solver
 	// Fitted is told of further rows that are done.

@@ -129,6 +129,7 @@ func (s *search) proposeSeveral(m *move, row int32) {
 // someRowsLike sets rows to some that have the row's code. Where codes are few, looking around is cheaper than an index.
 func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
 	const fewCodes, reach = 4096, 1 << 14
+	const rowsPerProposal = 256 // looking at so many is charged as one
 	code, rows := dim.Codes.Get(row), int32(dim.Table.Rows)
 	if dim.Size() > fewCodes || int(rows) < fewCodes*maxRelabelled {
 		s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several)
@@ -138,6 +139,9 @@ func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
 	for at := row; at < rows && at-row < reach && len(s.rows) < several; at++ {
 		if dim.Codes.Get(at) == code {
 			s.rows = append(s.rows, at)
+		}
+		if at%rowsPerProposal == 0 {
+			s.proposals++
 		}
 	}
 }

@@ -43,13 +43,17 @@ type tableColumn struct {
 	name  string
 }
 
-// New plans slices of about that many rows.
-func New(snapshot *catalog.Snapshot, analysis *analyse.Analysis, rules map[*catalog.Table]*analyse.Rules, sliceRows int64) *Plan {
+// New plans to fit about that many rows at once, at most: up to half in a slice, and up to half in whole tables.
+func New(snapshot *catalog.Snapshot, analysis *analyse.Analysis, rules map[*catalog.Table]*analyse.Rules, mostRows int64) *Plan {
 	best := &Plan{Count: 1, snapshot: snapshot, leaves: snapshot.Leaves(), sizes: analysis.Sizes, rules: rules}
 	costs, total := best.costs(analysis.Constraints), int64(0)
 	for _, cost := range costs {
 		total += cost
 	}
+	if total <= mostRows {
+		return best
+	}
+	sliceRows := mostRows / 2
 	largest := slices.Clone(snapshot.Tables)
 	slices.SortStableFunc(largest, func(a, b *catalog.Table) int { return cmp.Compare(costs[b], costs[a]) })
 	// More rows stay whole only if that lets more counts be fitted.
@@ -57,7 +61,7 @@ func New(snapshot *catalog.Snapshot, analysis *analyse.Analysis, rules map[*cata
 		p, whole := *best, total
 		p.Count, p.sliced, p.separators = (total+sliceRows-1)/sliceRows, map[*catalog.Table]bool{}, map[tableColumn]bool{}
 		for _, table := range largest {
-			if p.Count > 1 && whole > allowed && p.largeEnough(table) {
+			if whole > allowed && p.largeEnough(table) {
 				p.slice(table)
 				whole -= costs[table]
 			}
