@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -18,6 +19,9 @@ import (
 
 // lineInterval is the least time between two log lines about one stage.
 const lineInterval = 5 * time.Second
+
+// longWait is the time without progress beyond which a stage is taken to have waited for another.
+const longWait = 30 * time.Second
 
 // Display shows stages that count rows. It is safe for concurrent use.
 type Display struct {
@@ -32,6 +36,22 @@ type stage struct {
 	bar         *mpb.Bar
 	began, told time.Time
 	done        int64
+	// moved is the time of the last progress, and waited the sum of the long waits, both since began.
+	moved  time.Duration
+	waited atomic.Int64
+}
+
+// advance notes progress at that time.
+func (s *stage) advance(now time.Time) {
+	if gap := now.Sub(s.began) - s.moved; gap > longWait {
+		s.waited.Add(int64(gap - longWait))
+	}
+	s.moved = now.Sub(s.began)
+}
+
+// working returns the time from which the stage's rate is taken.
+func (s *stage) working(now time.Time) time.Duration {
+	return now.Sub(s.began) - time.Duration(s.waited.Load())
 }
 
 // IsTerminal reports whether bars can be drawn on out.
@@ -58,22 +78,24 @@ func (d *Display) Update(name string, done, total int64) {
 	defer d.mu.Unlock()
 	s, now := d.stages[name], time.Now()
 	if s == nil {
-		s = &stage{began: now, told: now, bar: d.addBar(name, total, now)}
+		s = &stage{began: now, told: now}
+		s.bar = d.addBar(name, total, s)
 		d.stages[name] = s
 	}
 	if done <= s.done {
 		return
 	}
 	s.done = done
+	s.advance(now)
 	if s.bar != nil {
 		s.bar.SetCurrent(done)
 	} else if done == total || now.Sub(s.told) >= lineInterval {
 		s.told = now
-		d.log.Info(name, "progress", describe(done, total, now.Sub(s.began)))
+		d.log.Info(name, "progress", describe(done, total, s.working(now)))
 	}
 }
 
-func (d *Display) addBar(name string, total int64, began time.Time) *mpb.Bar {
+func (d *Display) addBar(name string, total int64, of *stage) *mpb.Bar {
 	if d.bars == nil {
 		return nil
 	}
@@ -82,7 +104,7 @@ func (d *Display) addBar(name string, total int64, began time.Time) *mpb.Bar {
 	return d.bars.AddBar(total, mpb.PrependDecorators(decor.Name(name, decor.WCSyncSpaceR)),
 		mpb.AppendDecorators(decor.Any(func(s decor.Statistics) string {
 			if !final {
-				text, final = describe(s.Current, total, time.Since(began)), s.Completed
+				text, final = describe(s.Current, total, of.working(time.Now())), s.Completed
 			}
 			return text
 		})))

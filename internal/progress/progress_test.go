@@ -38,3 +38,13 @@ func TestBarsEndWhetherOrNotTheWorkDid(t *testing.T) {
 		}
 	}
 }
+
+func TestALongWaitDoesNotLowerTheRate(t *testing.T) {
+	s := &stage{began: time.Unix(0, 0)}
+	for _, second := range []int64{5, 600, 610} {
+		s.advance(time.Unix(second, 0))
+	}
+	if got, want := s.working(time.Unix(610, 0)), 15*time.Second+longWait; got != want {
+		t.Errorf("the stage worked for %s, want %s", got, want)
+	}
+}

@@ -94,7 +94,8 @@ func (s *search) round(ctx context.Context, least float64) error {
 			return err
 		}
 		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
-		if left := math.Abs(tally.Miss()); left >= miss || left > miss/2 && s.effort()-effort > baseEffort || left > 0 && miss <= nearEnough*tally.AimLow {
+		left, costly := math.Abs(tally.Miss()), s.effort()-effort > baseEffort || miss <= nearEnough*tally.AimLow
+		if left >= miss || left > miss/2 && costly {
 			s.failures[tally]++
 		}
 	}

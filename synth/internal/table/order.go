@@ -3,7 +3,9 @@ package table
 import (
 	"math"
 	"math/bits"
+	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/column"
@@ -136,9 +138,15 @@ func (d *Dim) Place() {
 		}
 	}
 	ranks := newRanking(d.Order, int64(d.Table.Rows), int64(d.Counts[0]))
-	for row := range int32(d.Table.Rows) {
-		d.Codes.Set(row, sorted.Get(int32(ranks.rank(int64(row)))))
+	var workers sync.WaitGroup
+	for rows, part, parts := int64(d.Table.Rows), int64(0), int64(runtime.GOMAXPROCS(0)); part < parts; part++ {
+		workers.Go(func() {
+			for row := rows * part / parts; row < rows*(part+1)/parts; row++ {
+				d.Codes.Set(int32(row), sorted.Get(int32(ranks.rank(row))))
+			}
+		})
 	}
+	workers.Wait()
 	d.Counts, d.Placed = nil, true
 }
 
