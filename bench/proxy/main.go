@@ -8,6 +8,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"math"
 	"os"
 	"os/signal"
 	"runtime"
@@ -18,11 +19,11 @@ import (
 )
 
 type options struct {
-	binary, parts, mode string
-	rounds, scale, idle int
-	run, soak           time.Duration
-	bulkMiB             int
-	tls                 bool
+	binary, parts, mode, clients string
+	rounds, scale, idle          int
+	run, soak                    time.Duration
+	bulkMiB                      int
+	tls                          bool
 }
 
 func main() {
@@ -30,6 +31,7 @@ func main() {
 	flag.StringVar(&o.binary, "pgrepro", "bin/pgrepro", "the binary to measure")
 	flag.StringVar(&o.parts, "parts", "throughput,bulk,idle", "what to measure: throughput, bulk, idle, soak")
 	flag.StringVar(&o.mode, "mode", "simple", "pgbench's query mode: simple, extended or prepared")
+	flag.StringVar(&o.clients, "clients", "1,16,64", "numbers of pgbench clients")
 	flag.IntVar(&o.rounds, "rounds", 5, "turns that each route gets; the median is shown")
 	flag.DurationVar(&o.run, "run", 3*time.Second, "length of one pgbench run after a second of warming up")
 	flag.IntVar(&o.scale, "scale", 1, "pgbench's scale")
@@ -78,7 +80,9 @@ func printHeader(columns ...string) {
 	fmt.Printf("\n| %s |\n|---|%s\n", strings.Join(columns, " | "), strings.Repeat("--:|", len(columns)-1))
 }
 
-func median(values []float64) float64 {
-	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+func median(values []float64) float64 { return quantile(values, 0.5) }
+
+func quantile(values []float64, share float64) float64 {
+	sorted, at := slices.Sorted(slices.Values(values)), share*float64(len(values)-1)
+	return (sorted[int(math.Floor(at))] + sorted[int(math.Ceil(at))]) / 2
 }

@@ -34,21 +34,25 @@ func (b *bench) compare(label string, try trial) error {
 		}
 		ratios = append(ratios, rates[viaPgrepro][round]/rates[viaPgBouncer][round])
 	}
-	fmt.Printf("| %s | %.0f | %.0f | %.0f | %.2f | %.1f | %.1f |\n", label,
-		median(rates[direct]), median(rates[viaPgBouncer]), median(rates[viaPgrepro]), median(ratios),
+	fmt.Printf("| %s | %.0f | %.0f | %.0f | %.2f (%.2f to %.2f) | %.1f | %.1f |\n", label,
+		median(rates[direct]), median(rates[viaPgBouncer]), median(rates[viaPgrepro]), median(ratios), quantile(ratios, 0.25), quantile(ratios, 0.75),
 		median(costs[viaPgBouncer]), median(costs[viaPgrepro]))
 	return nil
 }
 
 func printComparisonHeader(title, rate, unit string) {
-	printHeader(title, "Direct, "+rate, "PgBouncer", "pgrepro", "pgrepro / PgBouncer", "PgBouncer's CPU, µs per "+unit, "pgrepro's CPU")
+	printHeader(title, "Direct, "+rate, "PgBouncer", "pgrepro", "pgrepro / PgBouncer (quartiles)", "PgBouncer's CPU, µs per "+unit, "pgrepro's CPU")
 }
 
 func throughput(ctx context.Context, b *bench) error {
 	printComparisonHeader("`pgbench -S -M "+b.mode+"`, clients", "transactions/s", "transaction")
-	for _, clients := range []int{1, 16, 64} {
-		err := b.compare(strconv.Itoa(clients), func(r route) (transactions, rate float64, err error) {
-			out, err := b.pgbench(ctx, "-S", "-n", "-M", b.mode, "-c", strconv.Itoa(clients),
+	for label := range strings.SplitSeq(b.clients, ",") {
+		clients, err := strconv.Atoi(label)
+		if err != nil || clients < 1 {
+			return fmt.Errorf("-clients has %q, which is not a positive number", label)
+		}
+		err = b.compare(label, func(r route) (transactions, rate float64, err error) {
+			out, err := b.pgbench(ctx, "-S", "-n", "-M", b.mode, "-c", label,
 				"-j", strconv.Itoa(min(clients, max(runtime.NumCPU()/2, 1))), "-T", strconv.Itoa(1+int(b.run.Seconds())), "-P", "1", r.url)
 			if err == nil {
 				transactions, err = numberAfter(out, "actually processed: ")
