@@ -21,6 +21,8 @@ const (
 	// tolerated is the excess for which a large btree is not built again.
 	tolerated = 1.005
 	maxBuilds = 3
+	// Below parallelPages, a table's other indexes use the cores better than workers on one index would.
+	parallelPages = 20_000
 	// threeLevels is a number of pages that no root can point to by itself.
 	threeLevels = 450
 	// Between these sizes a btree can have a level too many, and is cheap to build again.
@@ -52,10 +54,10 @@ func Reindex(index catalog.Name) copydb.Step {
 // FitIndex builds an index. For a btree it finds the fillfactor at which the index comes near to
 // production's pages without passing them; Shape adds the rest. It reports whether the tree is too tall.
 func FitIndex(ctx context.Context, db *copydb.DB, table *catalog.Table, index *catalog.Index, layout copydb.Layout) (tall bool, err error) {
-	b := &indexBuild{db: db, name: IndexName(table, index)}
+	b := &indexBuild{db: db, name: IndexName(table, index), alone: table.Size.Pages < parallelPages}
 	want := index.Size.Pages
 	if index.Method != "btree" || want <= 1 || layout.Share < 1 && float64(want)*layout.Share >= threeLevels {
-		return false, db.Run(ctx, Reindex(b.name))
+		return false, db.Run(ctx, b.reindex())
 	}
 	if layout.Share < 1 { // holes give it its size, but not its height
 		want = min(want, threeLevels)
@@ -86,6 +88,15 @@ type indexBuild struct {
 	db     *copydb.DB
 	name   catalog.Name
 	factor int
+	alone  bool // without parallel workers
+}
+
+func (b *indexBuild) reindex() copydb.Step {
+	step := Reindex(b.name)
+	if b.alone {
+		step.SQL = "SET LOCAL max_parallel_maintenance_workers = 0; " + step.SQL
+	}
+	return step
 }
 
 func (b *indexBuild) at(ctx context.Context, factor int) error {
@@ -93,7 +104,7 @@ func (b *indexBuild) at(ctx context.Context, factor int) error {
 		return nil
 	}
 	b.factor = factor
-	return b.db.Run(ctx, SetFillfactor(b.name, factor), Reindex(b.name))
+	return b.db.Run(ctx, SetFillfactor(b.name, factor), b.reindex())
 }
 
 // fit relies on a btree's pages being about inversely proportional to its fillfactor.

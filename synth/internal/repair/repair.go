@@ -94,8 +94,8 @@ func (s *search) round(ctx context.Context, least float64) error {
 			return err
 		}
 		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
-		left, costly := math.Abs(tally.Miss()), s.effort()-effort > baseEffort || miss <= nearEnough*tally.AimLow
-		if left >= miss || left > miss/2 && costly {
+		left, spent := math.Abs(tally.Miss()), s.effort()-effort
+		if left >= miss || left > miss/2 && spent > baseEffort || miss <= nearEnough*tally.AimLow && left > 0 && spent > polishEffort {
 			s.failures[tally]++
 		}
 	}
