@@ -1,5 +1,5 @@
-// Package fit invents a workload's rows. It takes the tables,
-// parents first, through the stages: model, fuse and allocate, repair.
+// Package fit invents a workload's rows. It takes the tables, parents first,
+// through the stages: model, fuse and allocate, repair.
 // A count belongs to the last table that it reads, which is the one bent to meet it.
 // Tables too large for memory go through all that once for each slice: see package slicing.
 package fit

@@ -37,6 +37,9 @@ func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]
 		q := &quota{tally: count.NewTally(c)}
 		for _, term := range c.Terms {
 			kind := f.plan.Classify(term.Block)
+			if c.Firmness == view.Hard && !f.plan.Sliced(term.Sources[0].Table) {
+				kind = slicing.First // a whole table keeps its rules with the first slice of its parents
+			}
 			parts, err := f.sliceParts(ctx, term.Block, kind)
 			if err != nil {
 				return nil, err

@@ -101,7 +101,7 @@ func (p *Plan) skewed(parent *catalog.Table) bool {
 // chooseSeparators gives each composite key a column that keeps the slices' rows apart, if it has one with enough values.
 // Without it, all the key's values stay in memory.
 func (p *Plan) chooseSeparators() {
-	for table := range p.sliced {
+	for _, table := range slices.DeleteFunc(slices.Clone(p.snapshot.Tables), func(table *catalog.Table) bool { return !p.sliced[table] }) {
 		for _, rule := range p.rules[table].Constraints {
 			if rule.Measure != view.Duplicates || p.OwnKeys(rule.Terms[0].Block) {
 				continue
