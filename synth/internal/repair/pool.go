@@ -30,9 +30,6 @@ const (
 // stepsPerItem bounds the search for a pool whose rows are costly to tell.
 const stepsPerItem = 100
 
-// firstDraw is the size of a new pool. Most are hardly used, and the others double each time that they are drawn anew.
-const firstDraw = 200
-
 type poolKey struct {
 	occurrence *count.Occurrence
 	pick       pick
@@ -63,7 +60,7 @@ func (s *search) poolOf(o *count.Occurrence, kind pick, dim *table.Dim) *pool {
 		key.obstacle = o.Tally.Obstacle
 	}
 	if s.pools[key] == nil {
-		s.pools[key] = &pool{poolKey: key, want: firstDraw, drawnAt: -1}
+		s.pools[key] = &pool{poolKey: key, want: 1000, drawnAt: -1}
 	}
 	return s.pools[key]
 }

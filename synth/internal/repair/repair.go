@@ -98,6 +98,10 @@ func (s *search) round(ctx context.Context, least float64) error {
 		if left >= miss || left > miss/2 && spent > baseEffort || miss <= nearEnough*tally.AimLow && left > 0 && spent > polishEffort {
 			s.failures[tally]++
 		}
+		// A count that is still well off gets on only if the one in its way makes room again.
+		if obstacle := tally.Obstacle; obstacle != nil && obstacle != tally && left < miss && left > nearEnough*tally.AimLow {
+			s.failures[obstacle] = min(s.failures[obstacle], maxFailures-1)
+		}
 	}
 	s.state.Refresh()
 	return ctx.Err()
