@@ -60,9 +60,18 @@ func (s *search) poolOf(o *count.Occurrence, kind pick, dim *table.Dim) *pool {
 		key.obstacle = o.Tally.Obstacle
 	}
 	if s.pools[key] == nil {
-		s.pools[key] = &pool{poolKey: key, want: 1000, drawnAt: -1}
+		s.pools[key] = &pool{poolKey: key, want: firstDraw(s.state.Table.Rows), drawnAt: -1}
 	}
 	return s.pools[key]
+}
+
+// firstDraw returns the size of a new pool. Most are hardly used, and in a large table costly to draw.
+// The others double each time that they are drawn anew.
+func firstDraw(rows int) int {
+	if rows > 100_000 {
+		return 200
+	}
+	return 1000
 }
 
 // draw returns an item of the pool, or -1.
