@@ -3,6 +3,7 @@ package fidelity
 import (
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/pgrepro/pgrepro/internal/capturetest"
@@ -15,6 +16,7 @@ const serial = "SET max_parallel_workers_per_gather = 0; "
 
 // freight has a key of each kind that slices must keep: to a sliced parent, to a whole one,
 // from a whole table to a sliced one, composite with and without a foreign key, and to a partitioned table.
+// ANALYZE reads all the rows of each table, so the statistics are the same every time.
 const freight = `
 CREATE TABLE ports (id int PRIMARY KEY, coast text NOT NULL, flagship int);
 CREATE TABLE goods (id int PRIMARY KEY, fragile boolean NOT NULL);
@@ -35,6 +37,7 @@ INSERT INTO logs SELECT i, i % 10 = 0 FROM generate_series(1, 18000) i;
 INSERT INTO notes SELECT CASE WHEN i % 3 = 0 THEN 10 * (1 + i % 1800) ELSE 1 + i % 18000 END, i % 30 FROM generate_series(1, 20000) i;
 UPDATE ports SET flagship = id * 200;
 ALTER TABLE ports ADD FOREIGN KEY (flagship) REFERENCES voyages;
+ALTER TABLE crates ALTER slot SET STATISTICS 200;
 CREATE INDEX ON crates (good_id);`
 
 func TestSlicesKeepCountsKeysAndOrder(t *testing.T) {
@@ -50,14 +53,14 @@ func TestSlicesKeepCountsKeysAndOrder(t *testing.T) {
 		serial+"SELECT count(*) FROM ports p JOIN voyages v ON v.id = p.flagship WHERE v.sailed < '2021-01-01'",
 		serial+"SELECT count(*) FROM readings WHERE level > 7 AND channel = 2",
 		serial+"SELECT count(*) FROM notes n JOIN logs l ON l.id = n.log_id WHERE l.urgent AND n.words < 12")
-	var slicesFitted int64
+	var parts atomic.Int64
 	r := reproduce(t, captured, synth.Options{SliceRows: 50_000, Progress: func(stage string, _, _ int64) {
 		if stage == "fitting" {
-			slicesFitted++
+			parts.Add(1)
 		}
 	}})
-	if tables := int64(len(captured.Catalog.Tables)); slicesFitted < 3*tables {
-		t.Errorf("%d tables were fitted in %d parts, so they were not sliced", tables, slicesFitted)
+	if tables := int64(len(captured.Catalog.Tables)); parts.Load() < 3*tables {
+		t.Errorf("%d tables were fitted in %d parts, so they were not sliced", tables, parts.Load())
 	}
 	r.compare(t, 1.1)
 	r.keepsRules(t)
