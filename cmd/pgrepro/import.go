@@ -8,13 +8,14 @@ import (
 	"github.com/pgrepro/pgrepro/capture"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/textfile"
+	"github.com/pgrepro/pgrepro/proxy"
 )
 
 func newImportCommand() *cobra.Command {
 	var options capture.Options
 	var job capture.Import
 	var limits storeLimits
-	var dir, sqlPath string
+	var dir, sqlPath, threshold string
 	cmd := &cobra.Command{
 		Use:   "import LOG...",
 		Short: "Store the plans in server logs, or plans saved from psql",
@@ -30,6 +31,12 @@ A LOG may also be a folder of logs, a plan saved from psql, or - for standard in
 			options.Log, job.Paths, job.Stdin = logger(cmd), paths, cmd.InOrStdin()
 			if job.Follow && slices.Contains(paths, "-") {
 				return usageErrorf("--follow needs files or folders, not standard input")
+			}
+			if job.Threshold, err = parseThreshold("threshold", threshold); err != nil {
+				return usageErrorf("%w", err)
+			}
+			if job.Threshold == proxy.Never { // a config file may be the proxy's too
+				job.Threshold = 0
 			}
 			if sqlPath != "" {
 				if job.SQL, err = textfile.Read(sqlPath, sqltext.MaxBytes); err != nil {
@@ -53,7 +60,7 @@ A LOG may also be a folder of logs, a plan saved from psql, or - for standard in
 	addSnapshotFlags(flags, &options)
 	limits.addFlags(flags)
 	flags.BoolVar(&job.Follow, "follow", false, "keep reading as the logs grow and rotate")
-	flags.DurationVar(&job.Threshold, "threshold", 0, "leave out statements faster than this")
+	flags.StringVar(&threshold, "threshold", "0s", "leave out statements faster than this `duration`; off leaves out none")
 	flags.StringVar(&job.LinePrefix, "log-line-prefix", "", "the log_line_prefix `format` of a stderr log, if it is not the server's present one")
 	flags.StringVar(&sqlPath, "sql", "", "`file` with the statement of a plan saved from psql")
 	return cmd
