@@ -32,7 +32,7 @@ func (f *fitter) assign(quotas []*quota, order []*catalog.Table) map[*catalog.Ta
 			if byOwner[owner] == nil {
 				byOwner[owner], owners = &duty{quota: q}, append(owners, owner)
 			}
-			byOwner[owner].blocks = append(byOwner[owner].blocks, f.plan.Within(term.Block, f.slice))
+			byOwner[owner].blocks = append(byOwner[owner].blocks, f.plan.Within(term.Block, q.kinds[i], f.slice))
 			byOwner[owner].share += term.Share * q.parts[i][f.slice.Index]
 		}
 		slices.Sort(owners)

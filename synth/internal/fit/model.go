@@ -50,6 +50,16 @@ func (f *fitter) domain(ctx context.Context, dim *table.Dim) (*column.Domain, er
 		return domain, nil
 	}
 	f.domains[dim.Column] = nil
+	domain, err := f.buildDomain(ctx, dim)
+	if err != nil {
+		delete(f.domains, dim.Column)
+		return nil, err
+	}
+	f.domains[dim.Column] = domain
+	return domain, nil
+}
+
+func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domain, error) {
 	def, need := dim.Table.Def, f.needOf(dim)
 	spec := column.Spec{
 		Table: def, Column: dim.Column, Rows: f.wholeRows(dim), Distinct: f.distinct(dim), Unique: dim.Unique,
@@ -71,7 +81,6 @@ func (f *fitter) domain(ctx context.Context, dim *table.Dim) (*column.Domain, er
 	if err != nil {
 		return nil, fmt.Errorf("making values for %s.%s: %w", def.Name, dim.Column.Name, err)
 	}
-	f.domains[dim.Column] = domain
 	return domain, nil
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/workload"
 	"github.com/pgrepro/pgrepro/synth/internal/count"
+	"github.com/pgrepro/pgrepro/synth/internal/slicing"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
@@ -32,7 +33,7 @@ func outcomes(quotas []*quota) []workload.Outcome {
 		switch obstacle := tally.Obstacle; {
 		case tally.Err != nil:
 			o.Status, o.Reached, o.Reason = workload.NotModelled, 0, tally.Err.Error()
-		case q.estimated:
+		case slices.Contains(q.kinds, slicing.Estimated):
 			o.Status, o.Reached, o.Reason = workload.NotModelled, 0, "it was fitted in slices, with an estimate of its subquery or its order"
 		case tally.Conflict != "":
 			o.Reason = "the captures conflict: " + tally.Conflict

@@ -22,9 +22,9 @@ const spareWeight = 1e-6
 // quota shares a constraint's count among the slices. What one slice misses, the later ones make up.
 type quota struct {
 	tally *count.Tally
-	// parts holds, for each term, the part of it that each slice should give.
-	parts     [][]float64
-	estimated bool
+	// kinds and parts hold, for each term, how it relates to the slices and the part of it that each should give.
+	kinds []slicing.Kind
+	parts [][]float64
 
 	// low and high bound the count at the end of the current slice. final is set if no later one adds to it.
 	low, high float64
@@ -36,15 +36,12 @@ func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]
 	for _, c := range constraints {
 		q := &quota{tally: count.NewTally(c)}
 		for _, term := range c.Terms {
-			kind := f.plan.Classify(term.Block)
-			if c.Firmness == view.Hard && !f.plan.Sliced(term.Sources[0].Table) {
-				kind = slicing.First // a whole table keeps its rules with the first slice of its parents
-			}
+			kind := f.plan.Classify(term.Block, c.Firmness)
 			parts, err := f.sliceParts(ctx, term.Block, kind)
 			if err != nil {
 				return nil, err
 			}
-			q.parts, q.estimated = append(q.parts, parts), q.estimated || kind == slicing.Estimated
+			q.parts, q.kinds = append(q.parts, parts), append(q.kinds, kind)
 			// A rule is still kept within each slice. The loader removes rows that break it across them.
 			if kind == slicing.Crossing && c.Firmness != view.Hard {
 				q.tally.Err = errCrossesSlices
@@ -122,7 +119,6 @@ func (f *fitter) passingBySlice(ctx context.Context, dim *table.Dim, sql string)
 	}
 	whole, err := f.domain(ctx, dim)
 	if err != nil {
-		delete(f.domains, dim.Column)
 		return nil, err
 	}
 	passing := make([]float64, f.slice.Count)

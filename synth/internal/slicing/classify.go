@@ -19,8 +19,15 @@ const (
 	Crossing              // it pairs rows of different slices
 )
 
-// Classify returns a block's kind.
-func (p *Plan) Classify(block *view.Block) Kind {
+// Classify returns the kind of a block in a constraint of that firmness.
+func (p *Plan) Classify(block *view.Block, firmness view.Firmness) Kind {
+	if firmness == view.Hard && !p.sliced[block.Sources[0].Table] {
+		return First // a whole table keeps its rules with the first slice of its parents
+	}
+	return p.kind(block)
+}
+
+func (p *Plan) kind(block *view.Block) Kind {
 	if !p.reads(block) {
 		return First
 	}
@@ -33,7 +40,7 @@ func (p *Plan) Classify(block *view.Block) Kind {
 				if e.Correlated() {
 					gather(part)
 				} else if p.reads(part) {
-					kind = max(kind, Estimated, p.Classify(part))
+					kind = max(kind, Estimated, p.kind(part))
 					if !slices.Contains([]view.Op{view.Sum, view.Count, view.Avg, view.Prefix}, e.Op) {
 						kind = Crossing
 					}
@@ -169,8 +176,8 @@ func (p *Plan) holdsKeyToSliced(block *view.Block, source *view.Source) bool {
 
 // Within returns the block as one slice can count it: a total over a sliced table
 // is taken to be that many times the slice's, and its first rows to be spread over all slices.
-func (p *Plan) Within(block *view.Block, slice column.Slice) *view.Block {
-	if p.Classify(block) != Estimated {
+func (p *Plan) Within(block *view.Block, kind Kind, slice column.Slice) *view.Block {
+	if kind != Estimated {
 		return block
 	}
 	return block.Rewrite(func(e *view.Expr) *view.Expr {

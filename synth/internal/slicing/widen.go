@@ -16,7 +16,7 @@ func (p *Plan) crossing(constraints []*view.Constraint) []*view.Block {
 	var blocks []*view.Block
 	for _, c := range constraints {
 		for _, term := range c.Terms {
-			if c.Firmness == view.Observed && p.Classify(term.Block) == Crossing {
+			if c.Firmness == view.Observed && p.kind(term.Block) == Crossing {
 				blocks = append(blocks, term.Block)
 			}
 		}
@@ -31,13 +31,13 @@ func (p *Plan) widen(block *view.Block) bool {
 	for _, table := range tables {
 		before := p.sliced
 		p.sliced = maps.Clone(before)
-		if p.slice(table); p.Classify(block) != Crossing {
+		if p.slice(table); p.kind(block) != Crossing {
 			return true
 		}
 		p.sliced = before
 	}
 	for _, column := range columns {
-		if p.separators[column] = true; p.Classify(block) != Crossing {
+		if p.separators[column] = true; p.kind(block) != Crossing {
 			return true
 		}
 		delete(p.separators, column)
