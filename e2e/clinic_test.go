@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"net/url"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
@@ -87,17 +86,6 @@ func (c clinic) captureTraffic(t *testing.T) string {
 	return store
 }
 
-func eventually(t *testing.T, attempt func() error) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		if err := attempt(); err == nil {
-			return
-		} else if time.Now().After(deadline) {
-			t.Fatal(err)
-		}
-	}
-}
-
 // captureFiles captures statements by name, and returns the store.
 func (c clinic) captureFiles(t *testing.T, statements map[string]string, flags ...string) string {
 	t.Helper()
@@ -109,15 +97,6 @@ func (c clinic) captureFiles(t *testing.T, statements map[string]string, flags .
 	}
 	pgrepro(t, args...).want(t, 0)
 	return store
-}
-
-func write(t *testing.T, dir, name, text string) string {
-	t.Helper()
-	path := filepath.Join(dir, name)
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
 }
 
 func (r request) id(t *testing.T, store string) string {

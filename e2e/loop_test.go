@@ -12,11 +12,6 @@ import (
 	"github.com/pgrepro/pgrepro/internal/verify"
 )
 
-const (
-	exitUsage       = 2
-	exitCheckFailed = 3
-)
-
 // replica is a copy, with the arguments that name it and its captures.
 type replica struct {
 	url              string

@@ -11,9 +11,15 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pgrepro/pgrepro/internal/localpg"
 	"github.com/pgrepro/pgrepro/internal/pgtest"
+)
+
+const (
+	exitUsage       = 2
+	exitCheckFailed = 3
 )
 
 // binary is the pgrepro under test.
@@ -92,6 +98,26 @@ func read(t *testing.T, path string) string {
 		t.Fatal(err)
 	}
 	return string(text)
+}
+
+func eventually(t *testing.T, attempt func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+		if err := attempt(); err == nil {
+			return
+		} else if time.Now().After(deadline) {
+			t.Fatal(err)
+		}
+	}
+}
+
+func write(t *testing.T, dir, name, text string) string {
+	t.Helper()
+	path := filepath.Join(dir, name)
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
 }
 
 // folder returns a temporary folder through which the user that runs root's servers can pass.

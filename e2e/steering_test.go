@@ -38,9 +38,9 @@ func TestCtlSteersOpenConnections(t *testing.T) {
 		}
 	}
 
-	p.ctl("set", "threshold", "5").want(t, 2, "unit")
-	p.ctl("set", "threshold", "5s", "table", "items").want(t, 2, "database, user or application")
-	p.ctl("puase").want(t, 2, `did you mean "pause"`)
+	p.ctl("set", "threshold", "5").want(t, exitUsage, "unit")
+	p.ctl("set", "threshold", "5s", "table", "items").want(t, exitUsage, "database, user or application")
+	p.ctl("puase").want(t, exitUsage, `did you mean "pause"`)
 	if status := decode[admin.Status](t, p.ctl("status", "--json").want(t, 0)); status.Connections != 1 {
 		t.Errorf("%d connections", status.Connections)
 	}
@@ -144,6 +144,6 @@ func TestProxyRefusesToStartOnABadSetting(t *testing.T) {
 		"--max-statement-size 10":    "from 1kB to 1GB",
 		"--listen postgres://a:1/db": "host:port",
 	} {
-		execute(t, proxyCommand(append([]string{"--upstream", direct, "--store", captures}, strings.Fields(flags)...)...)).want(t, 2, want)
+		execute(t, proxyCommand(append([]string{"--upstream", direct, "--store", captures}, strings.Fields(flags)...)...)).want(t, exitUsage, want)
 	}
 }
