@@ -19,6 +19,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
@@ -122,7 +123,7 @@ func (m *importer) storeOne(ctx context.Context, imported *importedQuery) error 
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()
-	case login && q.Session.Database == m.database, login && side.Code(err) == "":
+	case login && q.Session.Database == m.database, login && sqlstate.Of(err) == "":
 		return fmt.Errorf("%w: %w", ErrUnreachable, err)
 	case err != nil:
 		m.skip(imported.next.Record, int(q.Calls), err)

@@ -12,6 +12,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -77,7 +78,7 @@ func (l *live) runOnce(ctx context.Context, conn *side.Conn, generic bool) (took
 		return l.explain(ctx, session, true)
 	})
 	switch {
-	case side.Code(err) == side.Cancelled:
+	case sqlstate.Of(err) == sqlstate.Cancelled:
 		l.sample.shared = l.sample.shared && disguise.Timeout < l.sample.Threshold
 		return 0, fmt.Sprintf("the re-run was stopped after %s", disguise.Timeout.Round(time.Millisecond))
 	case err != nil:

@@ -15,6 +15,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
@@ -103,7 +104,7 @@ func (s Script) run(ctx context.Context, p *probe) (*catalog.Snapshot, error) {
 		switch err := measure(ctx, p); {
 		case err == nil:
 			return p.snapshot(ctx)
-		case side.Code(err) != side.ReadOnly:
+		case sqlstate.Of(err) != sqlstate.ReadOnly:
 			return nil, err
 		case !s.AllowWrites:
 			return nil, fmt.Errorf("%w; --allow-writes runs it and rolls it back", err)
@@ -125,7 +126,7 @@ func (s Script) run(ctx context.Context, p *probe) (*catalog.Snapshot, error) {
 func measure(ctx context.Context, p *probe) error {
 	q := p.query
 	err := attempt(ctx, p, true)
-	if side.Code(err) == side.Cancelled && ctx.Err() == nil {
+	if sqlstate.Of(err) == sqlstate.Cancelled && ctx.Err() == nil {
 		q.Worst = p.options.StatementTimeout
 		q.Reason = fmt.Sprintf("the run was stopped at the statement timeout of %s", q.Worst)
 		return attempt(ctx, p, false)

@@ -16,6 +16,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/config"
 	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/localpg"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 	"github.com/pgrepro/pgrepro/synth/internal/target"
 )
@@ -64,9 +65,8 @@ func openDatabase(ctx context.Context, server *localpg.Server, job *target.Job, 
 	if err := server.Start(ctx); err != nil {
 		return nil, err
 	}
-	const duplicateDatabase = "42P04"
 	warning, err := server.CreateDatabase(ctx, localpg.CopyDatabase, job.Workload.Catalog.Database)
-	if err != nil && copydb.ErrorCode(err) != duplicateDatabase {
+	if err != nil && sqlstate.Of(err) != sqlstate.DuplicateDatabase {
 		return nil, err
 	}
 	db, err := copydb.ConnectServer(ctx, server, options.Log)

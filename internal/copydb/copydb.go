@@ -25,6 +25,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/localpg"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 )
 
 // SessionSettings make a session read the catalog package's text, and free it from
@@ -141,10 +142,10 @@ func (db *DB) Lock(ctx context.Context) error {
 		return err
 	}
 	// The wait lets the session of a process that has just ended go away.
-	const key, lockNotAvailable = "x'706772657072'::int8", "55P03"
+	const key = "x'706772657072'::int8"
 	if _, err = conn.Exec(ctx, "SET lock_timeout = '3s'; SELECT pg_advisory_lock("+key+")"); err != nil {
 		_ = conn.Close(ctx)
-		if ErrorCode(err) == lockNotAvailable {
+		if sqlstate.Of(err) == sqlstate.LockNotAvailable {
 			return errors.New("another pgrepro command is changing this copy")
 		}
 		return err
@@ -199,12 +200,4 @@ func (db *DB) Close() {
 	if db.lock != nil {
 		_ = db.lock.Close(context.Background())
 	}
-}
-
-// ErrorCode returns the SQLSTATE of an error that the server sent, or "".
-func ErrorCode(err error) string {
-	if sent, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return sent.Code
-	}
-	return ""
 }

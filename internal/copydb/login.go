@@ -10,6 +10,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgxpool"
 
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/unprivileged"
 )
 
@@ -20,7 +21,7 @@ func (db *DB) Login(ctx context.Context, owner string) error {
 		return err
 	}
 	err := unprivileged.FindRoute(ctx, db.Admin, db.ownerConfig)
-	if ErrorCode(err) == unprivileged.InvalidPassword { // copies loaded by one script share their owner
+	if sqlstate.Of(err) == sqlstate.InvalidPassword { // copies loaded by one script share their owner
 		if _, err = db.Admin.Exec(ctx, `SELECT pgrepro.copy_set_password()`); err == nil {
 			err = unprivileged.FindRoute(ctx, db.Admin, db.ownerConfig)
 		}
@@ -44,9 +45,9 @@ func (db *DB) AdmitsNewRoles(ctx context.Context) (admits bool, err error) {
 	if login.Password, err = unprivileged.CreateRole(ctx, db.Admin, login.User); err != nil {
 		return false, err
 	}
-	refusal := ErrorCode(unprivileged.FindRoute(ctx, db.Admin, login))
+	refusal := sqlstate.Of(unprivileged.FindRoute(ctx, db.Admin, login))
 	_, err = db.Admin.Exec(context.WithoutCancel(ctx), "DROP ROLE "+login.User)
-	return refusal != unprivileged.NotAdmitted && refusal != unprivileged.InvalidPassword, err
+	return refusal != sqlstate.NotAdmitted && refusal != sqlstate.InvalidPassword, err
 }
 
 // Session opens a connection of the owner's, with the database's own settings and then these.

@@ -3,14 +3,13 @@ package localpg
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 )
 
 // CopyDatabase is the database that holds the copy in a private server.
@@ -39,8 +38,7 @@ func CreateDatabase(ctx context.Context, conn *pgx.Conn, name string, like catal
 			warning = fmt.Sprintf("this machine lacks production's locale %s, so text sorts as in %s; plans and counts that depend on the order of text may differ",
 				cmp.Or(like.Locale, like.Collate), choice.name)
 		}
-		const duplicateDatabase = "42P04"
-		if refusal, ok := errors.AsType[*pgconn.PgError](err); !ok || refusal.Code == duplicateDatabase {
+		if code := sqlstate.Of(err); code == "" || code == sqlstate.DuplicateDatabase {
 			break
 		}
 	}

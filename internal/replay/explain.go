@@ -18,6 +18,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/inputs"
 	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -134,7 +135,7 @@ func (c *Copy) imitate(ctx context.Context, tx pgx.Tx, query *workload.Query) er
 	for _, name := range slices.Sorted(maps.Keys(settings)) {
 		// Another major version may lack a setting, and this machine a locale.
 		err := pgx.BeginFunc(ctx, tx, func(attempt pgx.Tx) error { return set(ctx, attempt, name, settings[name]) })
-		if err != nil && (name == "role" || copydb.ErrorCode(err) == "") {
+		if err != nil && (name == "role" || sqlstate.Of(err) == "") {
 			return err
 		} else if err != nil {
 			c.db.Warn("%s runs without one of its settings: %v", query.Label(), err)

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -16,11 +16,10 @@ var ErrTimeout = errors.New("it ran longer than --timeout")
 // Repeat returns the plans of several runs of a query, after one that warms the cache.
 // Without options.Analyze it returns one estimated plan.
 func (c *Copy) Repeat(ctx context.Context, query *workload.Query, runs int, options Options) ([]*plan.Plan, error) {
-	const queryCanceled = "57014"
 	var plans []*plan.Plan
 	for range 1 + runs {
 		text, err := c.Explain(ctx, query, options)
-		if copydb.ErrorCode(err) == queryCanceled && options.Timeout > 0 && ctx.Err() == nil {
+		if sqlstate.Of(err) == sqlstate.Cancelled && options.Timeout > 0 && ctx.Err() == nil {
 			return nil, fmt.Errorf("%w, %s", ErrTimeout, options.Timeout)
 		} else if err != nil {
 			return nil, err

@@ -9,13 +9,10 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 )
-
-// The SQLSTATEs of a refused login.
-const NotAdmitted, InvalidPassword = "28000", "28P01"
 
 // Admin is a connection, or a pool, of a role that may create others.
 type Admin interface {
@@ -40,7 +37,7 @@ func CreateRole(ctx context.Context, admin Admin, name string) (password string,
 // user's name, but on loopback by password; there it changes the login to take that way.
 func FindRoute(ctx context.Context, admin Admin, login *pgx.ConnConfig) error {
 	conn, err := pgx.ConnectConfig(ctx, login)
-	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == NotAdmitted && strings.HasPrefix(login.Host, "/") {
+	if sqlstate.Of(err) == sqlstate.NotAdmitted && strings.HasPrefix(login.Host, "/") {
 		loopback := login.Copy()
 		loopback.Host, loopback.Fallbacks = "127.0.0.1", nil
 		var listens bool

@@ -10,8 +10,8 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/replay"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -112,7 +112,7 @@ func (r *Result) measureDistributions(ctx context.Context, replica *replay.Copy)
 			}
 			d := Distribution{Column: ref}
 			err := briefly(ctx, tx, func() error { return d.measure(ctx, tx, table, replica.Rows(table.Name)) })
-			if copydb.ErrorCode(err) != "" { // such as a type that has no = or <=
+			if sqlstate.Of(err) != "" { // such as a type that has no = or <=
 				d.Bins, d.Note = nil, "It could not be counted: "+err.Error()
 			} else if err != nil {
 				return err

@@ -6,8 +6,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/replay"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 )
 
 // inspect looks for changes to the copy that its plans may not show.
@@ -34,7 +34,6 @@ func (r *Result) inspect(ctx context.Context, replica *replay.Copy) error {
 
 // countRows counts every table, since a DELETE changes nothing that the planner reads.
 func (r *Result) countRows(ctx context.Context, replica *replay.Copy) error {
-	const undefinedTable = "42P01"
 	var options replay.Options
 	if scalesOf(replica) != nil { // through an index, the holes that pad a table are not read
 		options.Settings = map[string]string{"enable_seqscan": "off", "jit": "off"}
@@ -49,7 +48,7 @@ func (r *Result) countRows(ctx context.Context, replica *replay.Copy) error {
 				return tx.QueryRow(ctx, "SELECT pg_catalog.count(*) FROM ONLY "+table.Name.SQL(), pgx.QueryExecModeExec).Scan(&rows)
 			})
 			switch loaded := replica.Rows(table.Name); {
-			case copydb.ErrorCode(err) == undefinedTable: // already reported as missing
+			case sqlstate.Of(err) == sqlstate.UndefinedTable: // already reported as missing
 			case err != nil:
 				return fmt.Errorf("counting the rows of %s: %w", table.Name, err)
 			case rows != loaded:

@@ -11,6 +11,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/plan"
 	"github.com/pgrepro/pgrepro/internal/replay"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -132,7 +133,7 @@ func newQuery(captured *workload.Query, record *copydb.Record) *Query {
 func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *workload.Query, conditions Conditions, options Options) error {
 	if q.Source == workload.NoPlan {
 		planned, err := replica.Repeat(ctx, captured, 1, replay.Options{Timeout: options.Timeout})
-		if errors.Is(err, replay.ErrTimeout) || err != nil && copydb.ErrorCode(err) == "" {
+		if errors.Is(err, replay.ErrTimeout) || err != nil && sqlstate.Of(err) == "" {
 			return err
 		} else if err != nil { // perhaps production could not plan it either
 			q.note("The copy cannot plan it: %v", err)

@@ -19,6 +19,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
 	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 )
 
 // Marker begins every statement that capture sends.
@@ -168,7 +169,7 @@ func (c *Conn) Catalog(ctx context.Context, work func(pgx.Tx) error) (err error)
 		err = c.transaction(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; "+canonical+`; SET LOCAL jit = off;
 			SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL enable_nestloop = on; SET LOCAL enable_indexscan = on;
 			SET LOCAL enable_hashjoin = on; SET LOCAL enable_seqscan = on`, catalogTimeout, work)
-		if code := Code(err); code != internalError && code != undefinedTable && code != undefinedObject && !errors.Is(err, ErrChanged) {
+		if code := sqlstate.Of(err); code != sqlstate.InternalError && code != sqlstate.UndefinedTable && code != sqlstate.UndefinedObject && !errors.Is(err, ErrChanged) {
 			break
 		}
 	}
@@ -177,23 +178,6 @@ func (c *Conn) Catalog(ctx context.Context, work func(pgx.Tx) error) (err error)
 
 // ErrChanged is for work that finds an object gone which its view of the catalogs still lists.
 var ErrChanged = errors.New("the schema changed while it was read")
-
-// The SQLSTATEs that capture tells apart.
-const (
-	Cancelled       = "57014"
-	ReadOnly        = "25006"
-	internalError   = "XX000"
-	undefinedTable  = "42P01"
-	undefinedObject = "42704"
-)
-
-// Code returns an error's SQLSTATE, or "".
-func Code(err error) string {
-	if failure, ok := errors.AsType[*pgconn.PgError](err); ok {
-		return failure.Code
-	}
-	return ""
-}
 
 // Brief describes an error for a record. The message of a data error is left
 // out, since it quotes a value from some row.

@@ -13,6 +13,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
@@ -64,7 +65,7 @@ func (s *Session) apply(ctx context.Context, disguise Disguise) error {
 		if err := pgx.BeginFunc(ctx, s.tx, func(savepoint pgx.Tx) error {
 			_, err := savepoint.Exec(ctx, Marker+setSQL, name, disguise.Settings[name])
 			return err
-		}); Code(err) != "" {
+		}); sqlstate.Of(err) != "" {
 			s.Refused[name] = err
 		} else if err != nil {
 			return err

@@ -13,6 +13,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/copydb"
 	"github.com/pgrepro/pgrepro/internal/inputs"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/synth/internal/dataset"
 	"github.com/pgrepro/pgrepro/synth/internal/schema"
 )
@@ -23,18 +24,18 @@ const maxRefused = 5000
 // refusesRow reports whether an error is about a row's values: bad data, a broken
 // constraint, a value too large for an index, or an exception in a function.
 func refusesRow(err error) bool {
-	code := copydb.ErrorCode(err)
+	code := sqlstate.Of(err)
 	return code != "" && slices.Contains([]string{"22", "23", "54", "P0"}, code[:2])
 }
 
 // breaksKey reports whether rows conflict in a unique index or an exclusion constraint.
 func breaksKey(err error) bool {
-	return copydb.ErrorCode(err) == "23505" || copydb.ErrorCode(err) == "23P01"
+	return sqlstate.Of(err) == sqlstate.UniqueViolation || sqlstate.Of(err) == sqlstate.ExclusionViolation
 }
 
 func breaksCheck(err error) bool {
 	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && refusal.Code == "23514" && refusal.TableName != "" && refusal.ConstraintName != ""
+	return ok && refusal.Code == sqlstate.CheckViolation && refusal.TableName != "" && refusal.ConstraintName != ""
 }
 
 func (j *job) admin(ctx context.Context, format string, args ...any) error {

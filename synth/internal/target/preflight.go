@@ -14,6 +14,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/copydb"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/synth/internal/schema"
 )
@@ -250,7 +251,7 @@ func (p *preflight) locale(ctx context.Context, collation catalog.Object) error 
 		return err
 	}
 	defer func() { _ = tx.Rollback(ctx) }()
-	if _, err = tx.Exec(ctx, "CREATE COLLATION pg_temp.probe ("+strings.Join(options, ", ")+")"); copydb.ErrorCode(err) != "" {
+	if _, err = tx.Exec(ctx, "CREATE COLLATION pg_temp.probe ("+strings.Join(options, ", ")+")"); sqlstate.Of(err) != "" {
 		p.lack("the locale of the collation %s (%s)", collation.Name, strings.Join(options, ", "))
 		return nil
 	}
