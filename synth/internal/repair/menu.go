@@ -69,8 +69,8 @@ func (m *menu) disorder(act action, dims []*table.Dim, p pair) boldness {
 
 // obstructed reports whether another count, which some rows may have no part in, has been in the way.
 func (m *menu) obstructed() bool {
-	obstacle := m.Tally.Obstacle
-	return obstacle != nil && obstacle != m.Tally && obstacle.Firmness != view.Hard
+	obstacle := m.obstacle(m.Tally)
+	return obstacle != nil && obstacle.Firmness != view.Hard
 }
 
 func (m *menu) addSwaps(dim *table.Dim) {

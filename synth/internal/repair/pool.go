@@ -57,7 +57,7 @@ func (s *search) poolOf(o *count.Occurrence, kind pick, dim *table.Dim) *pool {
 	}
 	key := poolKey{occurrence: o, pick: kind, dim: dim}
 	if kind == unblocked {
-		key.obstacle = o.Tally.Obstacle
+		key.obstacle = s.obstacle(o.Tally)
 	}
 	if s.pools[key] == nil {
 		s.pools[key] = &pool{poolKey: key, want: firstDraw(s.state.Table.Rows), drawnAt: -1}

@@ -35,24 +35,18 @@ const (
 	// A visit goes on while each stretch of baseEffort, and effortPerRow for each row to change, does a tenth of the work.
 	baseEffort   = 10_000_000
 	effortPerRow = 300
-	// maxFailures is how many visits may do nothing for a count, or spend much for little, before it is given up.
-	maxFailures = 3
 	// bulkRows is the number of changes from which speed matters most.
 	bulkRows = 10_000
-	// A count that misses by no more than nearEnough of itself gets polishEffort for each visit.
-	nearEnough   = 0.003
-	polishEffort = 500_000
 )
 
 type search struct {
-	state    *count.State
-	random   *rand.Rand
-	log      *slog.Logger
-	failures map[*count.Tally]int
-	visited  map[*count.Tally]bool
-	pools    map[poolKey]*pool
-	changes  []count.Change
-	rows     []int32
+	state   *count.State
+	random  *rand.Rand
+	log     *slog.Logger
+	budgets map[*count.Tally]*budget
+	pools   map[poolKey]*pool
+	changes []count.Change
+	rows    []int32
 	// accepted counts the changes made, so that pools can tell when they are stale.
 	accepted  int64
 	proposals int64
@@ -63,7 +57,10 @@ type search struct {
 
 // Run counts a placed table, and changes its rows until the counts hold or the search is spent.
 func Run(ctx context.Context, state *count.State, random *rand.Rand, log *slog.Logger) error {
-	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, failures: map[*count.Tally]int{}, visited: map[*count.Tally]bool{}}
+	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, budgets: map[*count.Tally]*budget{}}
+	for _, tally := range state.Tallies {
+		s.budgets[tally] = &budget{tally: tally}
+	}
 	// Large misses are mended first, while each change has only the cheap counts to keep up.
 	state.Start(func(tally *count.Tally) bool { return tally.Firmness == view.Hard || tally.Cheap() })
 	if err := s.round(ctx, bulkRows); err != nil {
@@ -86,25 +83,31 @@ func (s *search) round(ctx context.Context, least float64) error {
 		return cmp.Or(cmp.Compare(b.Firmness, a.Firmness), cmp.Compare(math.Abs(b.Miss()), math.Abs(a.Miss())))
 	})
 	for _, tally := range tallies {
-		miss, effort := math.Abs(tally.Miss()), s.effort()
-		if miss < least || s.state.Table.Rows == 0 || s.failures[tally] >= maxFailures && tally.Firmness != view.Hard {
+		budget, miss, effort := s.budgets[tally], math.Abs(tally.Miss()), s.effort()
+		if miss < least || s.state.Table.Rows == 0 || budget.spent() {
 			continue
 		}
 		if err := s.visit(ctx, tally); err != nil {
 			return err
 		}
 		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
-		left, spent := math.Abs(tally.Miss()), s.effort()-effort
-		if left >= miss || left > miss/2 && spent > baseEffort || miss <= nearEnough*tally.AimLow && left > 0 && spent > polishEffort {
-			s.failures[tally]++
-		}
+		budget.judge(miss, s.effort()-effort)
 		// A count that is still well off gets on only if the one in its way makes room again.
-		if obstacle := tally.Obstacle; obstacle != nil && obstacle != tally && left < miss && left > nearEnough*tally.AimLow {
-			s.failures[obstacle] = min(s.failures[obstacle], maxFailures-1)
+		if obstacle := s.obstacle(tally); obstacle != nil && math.Abs(tally.Miss()) < miss && !budget.isNear() {
+			s.budgets[obstacle].reprieve()
 		}
 	}
 	s.state.Refresh()
 	return ctx.Err()
+}
+
+// obstacle returns the other count of this table that has most been in a count's way, or nil.
+// One met in an earlier table may be in the hands of another goroutine by now.
+func (s *search) obstacle(tally *count.Tally) *count.Tally {
+	if tally.Obstacle == tally || s.budgets[tally.Obstacle] == nil {
+		return nil
+	}
+	return tally.Obstacle
 }
 
 func (s *search) effort() int64 { return s.state.Steps() + proposalEffort*s.proposals }
@@ -123,22 +126,27 @@ func (s *search) work(tally *count.Tally) float64 {
 
 // visit works on one count until it holds or stalls.
 func (s *search) visit(ctx context.Context, tally *count.Tally) error {
-	v := visit{search: s, tally: tally, chooser: newChooser(s.moves(tally)), boldest: breakOrder, nearSince: s.effort()}
+	v := visit{search: s, budget: s.budgets[tally], chooser: newChooser(s.moves(tally)), boldest: breakOrder}
 	if tally.Firmness == view.Weak {
 		v.boldest = bendDistributions
 	}
-	if low, high := tally.AimLow, tally.AimHigh; tally.Likely > 0 && !s.visited[tally] && !math.IsInf(high, 1) {
+	if low, high := tally.AimLow, tally.AimHigh; tally.Likely > 0 && !v.visited && !math.IsInf(high, 1) {
 		// A count that has to move anyway goes on to where it most likely was. After that, the whole range will do.
 		likely := low + tally.Likely*(high-low)
 		tally.AimLow, tally.AimHigh = math.Floor(likely-(likely-low)/10), math.Ceil(likely+(high-likely)/10)
 		defer func() { tally.AimLow, tally.AimHigh = low, high }()
 	}
-	s.visited[tally] = true
+	v.visited = true
 	for work := s.work(tally); ; {
 		s.bulk = work > bulkRows
 		end := s.effort() + baseEffort + int64(effortPerRow*min(work, float64(s.state.Table.Rows)))
 		for s.effort() < end {
-			if ctx.Err() != nil || !v.window(work) || v.polished() {
+			near, began := v.isNear(), s.effort()
+			more := v.window(work)
+			if near {
+				v.polished += s.effort() - began
+			}
+			if ctx.Err() != nil || !more || v.spent() {
 				return ctx.Err()
 			}
 		}
@@ -156,22 +164,11 @@ func (s *search) visit(ctx context.Context, tally *count.Tally) error {
 
 type visit struct {
 	*search
-	tally   *count.Tally
+	*budget
 	chooser *chooser
 	boldest boldness
 	// idle counts the proposals since the last that was kept.
 	idle int
-	// nearSince is the effort at which the count came near enough.
-	nearSince int64
-}
-
-// polished reports whether the count is near enough, and has had its effort for the last few rows.
-func (v *visit) polished() bool {
-	t := v.tally
-	if t.Firmness == view.Hard || math.Abs(t.Miss()) > min(nearEnough*t.AimLow, 100) {
-		v.nearSince = v.effort()
-	}
-	return v.effort()-v.nearSince > polishEffort
 }
 
 // window makes one window of proposals, grows bolder if few were kept, and reports whether to go on.
