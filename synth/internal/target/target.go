@@ -142,6 +142,10 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record) ([
 	group, ctx := errgroup.WithContext(ctx)
 	var outcomes []workload.Outcome
 	group.Go(func() (err error) {
+		// Every later table waits for the fit, so the loads leave it a core.
+		if copydb.Workers() > 1 && loader.Slots.TryAcquire(1) {
+			defer loader.Slots.Release(1)
+		}
 		outcomes, err = j.Fit(ctx, db, func(table dataset.Table) error {
 			if _, done := record.Loaded[table.Definition().Name.SQL()]; !done {
 				group.Go(func() error { return loader.Load(ctx, table) })
