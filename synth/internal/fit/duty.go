@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/column"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
@@ -13,15 +14,14 @@ type duty struct {
 	*quota
 	blocks []*view.Block
 	// share is this table's part of what it and the later tables have to give.
-	share float64
-	last  bool
+	share       float64
+	first, last bool
 }
 
 // assign gives each term that the current slice has a part in to the last table that it reads.
 func (f *fitter) assign(quotas []*quota, order []*catalog.Table) map[*catalog.Table][]duty {
 	duties := map[*catalog.Table][]duty{}
 	for _, q := range quotas {
-		q.begin(f.slice)
 		byOwner := map[int]*duty{}
 		var owners []int
 		for i, term := range q.tally.Terms {
@@ -40,7 +40,7 @@ func (f *fitter) assign(quotas []*quota, order []*catalog.Table) map[*catalog.Ta
 		for i, owner := range slices.Backward(owners) {
 			d := *byOwner[owner]
 			later += d.share
-			d.share, d.last = d.share/max(later, math.SmallestNonzeroFloat64), i == len(owners)-1
+			d.share, d.first, d.last = d.share/max(later, math.SmallestNonzeroFloat64), i == 0, i == len(owners)-1
 			duties[order[owner-1]] = append(duties[order[owner-1]], d)
 		}
 	}
@@ -48,7 +48,10 @@ func (f *fitter) assign(quotas []*quota, order []*catalog.Table) map[*catalog.Ta
 }
 
 // aim sets what the count should be when this table is done.
-func (d duty) aim() {
+func (d duty) aim(slice column.Slice) {
+	if d.first {
+		d.begin(slice)
+	}
 	t := d.tally
 	t.AimLow, t.AimHigh = d.low, d.high
 	switch {

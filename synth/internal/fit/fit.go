@@ -5,15 +5,19 @@
 package fit
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"hash/fnv"
 	"log/slog"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
 
 	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/workload"
@@ -49,36 +53,44 @@ type Input struct {
 	Log   *slog.Logger
 }
 
-type fitter struct {
+// database is what all slices have in common.
+type database struct {
 	Input
+	rules  map[*catalog.Table]*analyse.Rules
+	leaves map[catalog.Name][]*catalog.Table
+	plan   *slicing.Plan
+	spills map[*catalog.Table]*table.Spill
+	// latest holds each table's task in the last slice that was scheduled.
+	latest map[*catalog.Table]*task
+
 	// shared guards the oracle, what it has evaluated, and the maps below, while tables are fitted side by side.
 	shared sync.Mutex
 	oracle *column.Oracle
-	tables map[*catalog.Table]*table.Table
-	rules  map[*catalog.Table]*analyse.Rules
-	leaves map[catalog.Name][]*catalog.Table
-	needs  map[*table.Dim]*need
-	// position holds each table's place in the order of fitting.
-	position map[*catalog.Table]int
-
-	plan *slicing.Plan
-	// slice is the one that tables holds of each sliced table. The first comes with all the whole tables.
-	slice column.Slice
 	// domains holds each column's values, in all slices together.
 	domains map[*catalog.Column]*column.Domain
 	passing map[conditionOn][]float64
-	spills  map[*catalog.Table]*table.Spill
 	// modelling holds the dimensions being modelled, to catch keys that go round in a circle.
 	modelling map[*table.Dim]bool
+}
+
+// fitter fits one slice. The first comes with all the whole tables.
+type fitter struct {
+	*database
+	slice column.Slice
+	// tables holds that slice of each sliced table, and the whole ones.
+	tables map[*catalog.Table]*table.Table
+	needs  map[*table.Dim]*need
+	// position holds each table's place in the order of fitting.
+	position map[*catalog.Table]int
 }
 
 // Run makes all rows, and says how near they come to each count of the captured plans.
 func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	snapshot := in.Workload.Catalog
-	f := &fitter{Input: in, oracle: column.NewOracle(in.Conn, snapshot),
-		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(), tables: map[*catalog.Table]*table.Table{},
+	f := &fitter{tables: map[*catalog.Table]*table.Table{}, database: &database{Input: in, oracle: column.NewOracle(in.Conn, snapshot),
+		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(), latest: map[*catalog.Table]*task{},
 		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{},
-		spills: map[*catalog.Table]*table.Spill{}, modelling: map[*table.Dim]bool{}}
+		spills: map[*catalog.Table]*table.Spill{}, modelling: map[*table.Dim]bool{}}}
 	f.oracle.Log, f.plan = in.Log, slicing.New(snapshot, f.Analysis, f.rules, in.SliceRows)
 	f.slice.Count = f.plan.Count
 	if err := f.layOut(); err != nil {
@@ -103,42 +115,58 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
-	for {
-		if err := f.fitSlice(ctx, quotas, order); err != nil {
-			return nil, err
-		}
-		if f.slice.Index++; f.slice.Index == f.slice.Count {
-			return append(outcomes(quotas), f.Skipped...), nil
-		}
-		order = slices.DeleteFunc(order, func(def *catalog.Table) bool { return !f.plan.Sliced(def) })
-		if err := f.layOut(); err != nil {
-			return nil, err
-		}
-		f.gatherNeeds(constraints, order)
+	if err := f.schedule(quotas, order).run(ctx, f.finishTable); err != nil {
+		return nil, err
 	}
+	order = slices.DeleteFunc(order, func(def *catalog.Table) bool { return !f.plan.Sliced(def) })
+	if err := f.fitLaterSlices(ctx, constraints, quotas, order); err != nil {
+		return nil, err
+	}
+	return append(outcomes(quotas), f.Skipped...), nil
 }
 
-// fitSlice fits the current slice of the tables, and hands over those that are then complete.
-func (f *fitter) fitSlice(ctx context.Context, quotas []*quota, order []*catalog.Table) error {
-	if f.slice.Count > 1 {
-		f.Log.Info("fitting the largest tables in slices", "slice", f.slice.Index+1, "of", f.slice.Count)
+// fitLaterSlices fits all slices but the first. Two are under way at once, so that
+// one's parents are fitted while the other's last table keeps a single core busy.
+func (f *fitter) fitLaterSlices(parent context.Context, constraints []*view.Constraint, quotas []*quota, order []*catalog.Table) error {
+	group, ctx := errgroup.WithContext(parent)
+	group.SetLimit(2)
+	for ctx.Err() == nil && f.slice.Index+1 < f.slice.Count {
+		next := &fitter{database: f.database, slice: column.Slice{Index: f.slice.Index + 1, Count: f.slice.Count}, tables: maps.Clone(f.tables)}
+		if err := next.layOut(); err != nil {
+			return errors.Join(err, group.Wait())
+		}
+		next.gatherNeeds(constraints, order)
+		tasks := next.schedule(quotas, order)
+		group.Go(func() error { return tasks.run(ctx, next.finishTable) })
+		*f = *next // which lets go of the slice before
 	}
-	duties := f.assign(quotas, order)
-	return f.schedule(order, duties).run(ctx, func(ctx context.Context, def *catalog.Table) error {
-		t := f.tables[def]
-		if err := f.fitTable(ctx, t, duties[def]); err != nil {
-			return err
-		}
-		f.Fitted(int64(t.Rows))
-		spill := f.spills[def]
-		if spill == nil {
-			return f.Ready(t.Dataset())
-		}
-		if err := spill.Add(t); err != nil || f.slice.Index < f.slice.Count-1 {
-			return err
-		}
-		return f.Ready(spill)
-	})
+	return cmp.Or(group.Wait(), context.Cause(parent))
+}
+
+// finishTable fits the current slice of a table, and hands the table over if it is then complete.
+func (f *fitter) finishTable(ctx context.Context, task *task) error {
+	t := f.tables[task.def]
+	if err := f.fitTable(ctx, t, task); err != nil {
+		return err
+	}
+	if close(task.fitted); f.slice.Count > 1 && f.position[t.Def] == len(f.position) {
+		f.Log.Info("fitted a slice of the largest tables", "slice", f.slice.Index+1, "of", f.slice.Count)
+	}
+	f.Fitted(int64(t.Rows))
+	spill := f.spills[t.Def]
+	if spill == nil {
+		return f.Ready(t.Dataset())
+	}
+	if err := task.spillAfter.wait(ctx); err != nil {
+		return err
+	}
+	if err := spill.Add(t); err != nil {
+		return err
+	}
+	if close(task.spilled); f.slice.Index < f.slice.Count-1 {
+		return nil
+	}
+	return f.Ready(spill)
 }
 
 // seedFor gives each part its own stream of chance, so that a change in one table leaves the others alone.
@@ -152,31 +180,39 @@ func (f *fitter) random(def *catalog.Table, purpose string) *rand.Rand {
 	return rand.New(rand.NewPCG(f.seedFor(def, purpose), f.Seed+uint64(f.slice.Index)))
 }
 
-// prepare models a table and compiles its counts.
-func (f *fitter) prepare(ctx context.Context, t *table.Table, duties []duty) (*count.State, error) {
+func (f *fitter) modelTable(ctx context.Context, t *table.Table) error {
 	f.shared.Lock()
 	defer f.shared.Unlock()
-	f.Log.Debug("modelling", "table", t.Def.Name, "rows", t.Rows, "counts", len(duties))
+	f.Log.Debug("modelling", "table", t.Def.Name, "rows", t.Rows)
 	for _, dim := range t.Dims {
 		if err := f.model(ctx, dim); err != nil {
-			return nil, err
+			return err
 		}
 	}
+	return nil
+}
+
+func (f *fitter) compile(ctx context.Context, t *table.Table, duties []duty) *count.State {
+	f.shared.Lock()
+	defer f.shared.Unlock()
 	state := count.NewState(ctx, f.oracle, f.tables, t)
 	for _, d := range duties {
-		if d.aim(); d.tally.Err == nil {
+		if d.aim(f.slice); d.tally.Err == nil {
 			state.Add(d.tally, d.blocks)
 		}
 	}
 	state.Seal()
-	return state, nil
+	return state
 }
 
-func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) error {
-	state, err := f.prepare(ctx, t, duties)
-	if err != nil {
+func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error {
+	if err := f.modelTable(ctx, t); err != nil {
 		return err
 	}
+	if err := task.countAfter.wait(ctx); err != nil {
+		return err
+	}
+	state := f.compile(ctx, t, task.duties)
 	f.Log.Debug("allocating", "table", t.Def.Name)
 	allocator := allocate.Allocator{State: state, Solver: f.Solver, Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
 		f.shared.Lock()
@@ -190,8 +226,8 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, duties []duty) er
 	if err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log); err != nil {
 		return err
 	}
-	for _, d := range duties {
-		f.Log.Debug("counted", "count", d.tally.Count, "low", d.tally.AimLow, "high", d.tally.AimHigh, "of", d.tally.Constraint, "error", d.tally.Err)
+	for _, d := range task.duties {
+		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
 		if d.last && d.final {
 			f.warnIfBroken(d.tally)
 		}

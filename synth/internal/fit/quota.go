@@ -25,6 +25,8 @@ type quota struct {
 	// kinds and parts hold, for each term, how it relates to the slices and the part of it that each should give.
 	kinds []slicing.Kind
 	parts [][]float64
+	// latest is the last task that was scheduled to add to the count.
+	latest *task
 
 	// low and high bound the count at the end of the current slice. final is set if no later one adds to it.
 	low, high float64
