@@ -34,9 +34,9 @@ func rowsOf(t *testing.T, url string) string {
 
 func TestSeedAloneDecidesTheRows(t *testing.T) {
 	store := captureShop(t)
-	build := func(seed, cores string) string {
+	build := func(seed, cores string, flags ...string) string {
 		url := pgtest.Database(t)
-		cmd := exec.Command(binary, "synth", "--store", store, "--target", url, "--seed", seed, "--explain")
+		cmd := exec.Command(binary, append([]string{"synth", "--store", store, "--target", url, "--seed", seed, "--explain"}, flags...)...)
 		cmd.Env = []string{"GOMAXPROCS=" + cores}
 		execute(t, cmd).want(t, 0, "TARGET", "REACHED", "dear", "price", "10,041 rows in 2 tables")
 		return rowsOf(t, url)
@@ -44,6 +44,9 @@ func TestSeedAloneDecidesTheRows(t *testing.T) {
 	rows := build("7", "1")
 	if build("7", "5") != rows {
 		t.Error("one seed gave other rows on more cores")
+	}
+	if sliced := build("7", "1", "--slice-rows=2000"); sliced == rows || build("7", "5", "--slice-rows=2000") != sliced {
+		t.Error("slices changed nothing, or gave other rows on more cores")
 	}
 	if build("8", "1") == rows {
 		t.Error("another seed gave the same rows")
@@ -68,6 +71,14 @@ func TestSeedAloneDecidesTheRows(t *testing.T) {
 		t.Error("the shards together differ from the unsharded rows")
 	}
 	replica{url, []string{"--store", store}, []string{"--target", url}}.wantReproduced(t, 1)
+}
+
+func TestDebugLogDescribesCountsWithoutStatistics(t *testing.T) {
+	log := pgrepro(t, "synth", "--store", captureShop(t), "--target", pgtest.Database(t), "--log-level", "debug", "--log-format", "json").
+		want(t, 0, `"msg":"counted"`, "price > ").stderr
+	if strings.Contains(log, "note 3") || strings.Contains(log, "!ERROR") {
+		t.Errorf("the log holds a column's common value, or what JSON cannot say:\n%.2000s", log)
+	}
 }
 
 func TestInterruptedSynthResumes(t *testing.T) {

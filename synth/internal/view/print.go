@@ -3,6 +3,7 @@ package view
 import (
 	"cmp"
 	"fmt"
+	"log/slog"
 	"maps"
 	"slices"
 	"strconv"
@@ -35,6 +36,9 @@ func (c *Constraint) String() string {
 	}
 	return text
 }
+
+// LogValue keeps a JSON log to the description. The fields lead to whole tables, with their statistics.
+func (c *Constraint) LogValue() slog.Value { return slog.StringValue(c.String()) }
 
 func (p printer) block(b *Block) string {
 	sources := slices.Clone(b.Sources)
