@@ -94,10 +94,7 @@ func (o *Oracle) Build(ctx context.Context, spec Spec) (*Domain, error) {
 		spec.Checks = nil
 		return o.Build(ctx, spec)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("make values for %s: %w", b.name(), err)
-	}
-	return d, nil
+	return d, err
 }
 
 func (b *builder) name() string {

@@ -74,7 +74,7 @@ func TestErrorsSpareTheOtherValuesAndTheConnection(t *testing.T) {
 		}
 		for sql, want := range map[string]string{
 			"missing(§)": "does not exist", "§ + 1/0": "division by zero", "§ +": "syntax error",
-			"1); SELECT (2": "not one expression", "generate_series(0, §)": "returns a set", "other": "does not exist",
+			"1); SELECT (2": "not one expression", "generate_series(0, §)": "returns a set", "other": "does not exist", "stddev(§) > 1": "an aggregate",
 		} {
 			if _, err := f.oracle.Eval(t.Context(), d, over(sql)); err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("%s: got %v, want %q", sql, err, want)

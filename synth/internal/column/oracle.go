@@ -12,6 +12,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
 	"github.com/pgrepro/pgrepro/internal/textform"
 )
@@ -73,10 +74,12 @@ func (o *Oracle) guarded(ctx context.Context, step func(*pgconn.PgConn) error) e
 	return errors.Join(err, conn.Exec(ctx, "ROLLBACK TO pgrepro_oracle; RELEASE pgrepro_oracle").Close())
 }
 
-// refused reports whether the server turned a statement down and the session can go on.
+// errNotPerValue is for an aggregate, or a function that returns a set.
+var errNotPerValue = errors.New("the expression is an aggregate that is not modelled, or returns a set")
+
+// refused reports whether an expression was turned down and the session can go on.
 func (o *Oracle) refused(ctx context.Context, err error) bool {
-	var refusal *pgconn.PgError
-	return errors.As(err, &refusal) && ctx.Err() == nil && !o.conn.IsClosed()
+	return (sqlstate.Of(err) != "" || errors.Is(err, errNotPerValue)) && ctx.Err() == nil && !o.conn.IsClosed()
 }
 
 // binding returns a FROM item that gives each text of the source, as v, the column's type and names.
@@ -108,7 +111,10 @@ func (o *Oracle) resultType(ctx context.Context, t *columnType, expression strin
 		if fields := reader.FieldDescriptions(); len(fields) > 0 {
 			oid = fields[0].DataTypeOID
 		}
-		_, err := reader.Close()
+		tag, err := reader.Close()
+		if err == nil && tag.RowsAffected() > 0 {
+			return errNotPerValue
+		}
 		return err
 	})
 	if err != nil {
@@ -169,7 +175,7 @@ func (o *Oracle) ask(ctx context.Context, t *columnType, expression string, n in
 		if o.refused(ctx, err) {
 			err = o.askEach(ctx, t, expression, string(array), func(i int, result []byte) { take(from+i, result) })
 		} else if err == nil && count != to-from {
-			err = errors.New("the expression returns a set")
+			err = errNotPerValue
 		}
 		if err != nil {
 			return err
