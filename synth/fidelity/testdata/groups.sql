@@ -24,3 +24,9 @@ SELECT count(*) FROM trips t WHERE vehicle = 'v1' AND fare > (SELECT avg(fare) +
 SELECT sum(place) FROM (SELECT rank() OVER (PARTITION BY town_id ORDER BY fare) AS place FROM trips WHERE fuel = 'f2' AND vehicle = 'v2') r
 
 SELECT id FROM (SELECT id, row_number() OVER (PARTITION BY rider ORDER BY fare DESC) AS place FROM trips WHERE fare > 44) r WHERE place <= 2
+
+SELECT rider FROM trips GROUP BY rider HAVING bool_or(vehicle = 'v3') AND NOT every(fare < 40)
+
+SELECT town_id FROM trips WHERE fare > 45 GROUP BY 1 HAVING count(DISTINCT fuel) >= 3
+
+SET enable_sort = off; SET enable_seqscan = off; SELECT id FROM (SELECT id, vehicle, row_number() OVER (PARTITION BY rider ORDER BY id DESC) AS place FROM trips) r WHERE place = 1 AND vehicle = 'v5'

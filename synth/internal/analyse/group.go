@@ -2,10 +2,7 @@ package analyse
 
 import (
 	"errors"
-	"fmt"
 	"slices"
-
-	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
@@ -14,8 +11,6 @@ import (
 // maxGroupedBranches bounds the input of a grouping that is joined or filtered
 // further, since each branch then holds a copy of all the others.
 const maxGroupedBranches = 16
-
-var aggregates = map[string]view.Op{"count": view.Count, "sum": view.Sum, "avg": view.Avg, "min": view.Min, "max": view.Max}
 
 // grouping lets later conditions use the aggregates of a group.
 type grouping struct {
@@ -36,10 +31,7 @@ func (a *analyser) groupKeys(n *plan.Node) ([]string, error) {
 	if n.Type != "Unique" {
 		return n.GroupKey, nil
 	}
-	var order []string
-	if input := orderedInput(inputs(n)[0]); input != nil {
-		order = a.sortKeys(input)
-	}
+	order := a.outputOrder(inputs(n)[0])
 	if count := a.statement.distinctOn; count > 0 {
 		if len(order) < count {
 			return nil, errors.New("the keys of DISTINCT ON are not in the plan")
@@ -113,56 +105,4 @@ func (a *analyser) sharing(keys []string, row, other branch) (branch, error) {
 		other = other.where(view.Apply(view.Equal, own[i], theirs[i]))
 	}
 	return other, err
-}
-
-// aggregate turns a call such as sum(x) into a subquery over the newest grouping that knows x.
-func (a *analyser) aggregate(call *pg.FuncCall, op view.Op, b branch) (*view.Expr, error) {
-	if call.GetAggDistinct() || call.GetOver() != nil {
-		return nil, fmt.Errorf("a distinct or windowed %s is not modelled", op)
-	}
-	err := fmt.Errorf("%w %s()", errUnknownName, op)
-	for _, group := range slices.Backward(b.groups) {
-		var e *view.Expr
-		if e, err = a.aggregateOver(call, op, group); !errors.Is(err, errUnknownName) {
-			return e, err
-		}
-	}
-	return nil, err
-}
-
-func (a *analyser) aggregateOver(call *pg.FuncCall, op view.Op, group *grouping) (*view.Expr, error) {
-	members, err := group.members()
-	if err != nil {
-		return nil, err
-	}
-	result := &view.Expr{Op: op}
-	for _, member := range members {
-		if len(member.weights) > 0 && op != view.Count {
-			return nil, errors.New("an aggregate of aggregates is not modelled")
-		}
-		if call.GetAggFilter() != nil {
-			filter, err := a.lower(call.GetAggFilter(), member)
-			if err != nil {
-				return nil, err
-			}
-			member = member.where(filter)
-		}
-		if len(call.GetArgs()) == 0 {
-			result.Parts = append(result.Parts, member.block())
-			continue
-		}
-		arg, err := a.lower(call.GetArgs()[0], member)
-		if err != nil {
-			return nil, err
-		}
-		if op == view.Count {
-			result.Parts = append(result.Parts, member.where(view.NotNull(arg)).block())
-			continue
-		}
-		if err := a.requireNumbers(arg); err != nil {
-			return nil, err
-		}
-		result.Parts = append(result.Parts, member.block(arg))
-	}
-	return result, nil
 }

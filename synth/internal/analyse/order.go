@@ -60,6 +60,21 @@ func (a *analyser) sortKeys(n *plan.Node) []string {
 	return keys
 }
 
+// outputOrder returns all the keys by which an operator's rows come out, or nil.
+// orderedInput looks past an Incremental Sort, to an input that has only the first of them.
+func (a *analyser) outputOrder(n *plan.Node) []string {
+	ordered := orderedInput(n)
+	for ; n != ordered && len(inputs(n)) > 0 && (ordered != nil || n.Type == "Incremental Sort"); n = inputs(n)[0] {
+		if n.Type == "Incremental Sort" {
+			return n.SortKey
+		}
+	}
+	if ordered == nil {
+		return nil
+	}
+	return a.sortKeys(ordered)
+}
+
 // direction is how a sort key orders its values.
 type direction struct{ descending, nullsFirst bool }
 

@@ -37,7 +37,7 @@ func (a *analyser) rank(function string, b branch) (*view.Expr, error) {
 	if w == nil || len(partitionKeys) != 1 || orderedInput(w.input) == nil || function != "row_number" && function != "rank" {
 		return nil, errors.New("this window function's result is not modelled")
 	}
-	keys := a.sortKeys(orderedInput(w.input))
+	keys := a.outputOrder(w.input)
 	own, err := a.position(keys, w.row)
 	if err != nil {
 		return nil, err
