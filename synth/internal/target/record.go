@@ -14,6 +14,9 @@ import (
 	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
+// fitVersion is raised whenever a seed comes to give other rows, so that no copy or set of shards mixes two fits.
+const fitVersion = 1
+
 // Fingerprint identifies everything that decides the rows. Counts of calls, which go on growing, do not.
 func (j *Job) Fingerprint() string {
 	hash := sha256.New()
@@ -24,7 +27,7 @@ func (j *Job) Fingerprint() string {
 		sample.Calls, sample.Total, sample.Worst = 0, 0, 0
 		_ = encoder.Encode(sample)
 	}
-	_, _ = fmt.Fprintln(hash, j.Seed, j.Scale, j.Solver, j.SliceRows)
+	_, _ = fmt.Fprintln(hash, fitVersion, j.Seed, j.Scale, j.Solver, j.SliceRows)
 	return hex.EncodeToString(hash.Sum(nil))
 }
 
