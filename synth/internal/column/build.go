@@ -94,7 +94,10 @@ func (o *Oracle) Build(ctx context.Context, spec Spec) (*Domain, error) {
 		spec.Checks = nil
 		return o.Build(ctx, spec)
 	}
-	return d, err
+	if err != nil {
+		return nil, fmt.Errorf("making values for %s: %w", b.name(), err)
+	}
+	return d, nil
 }
 
 func (b *builder) name() string {

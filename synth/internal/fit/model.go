@@ -77,11 +77,7 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 			}
 		}
 	}
-	domain, err := f.oracle.Build(ctx, spec)
-	if err != nil {
-		return nil, fmt.Errorf("making values for %s.%s: %w", def.Name, dim.Column.Name, err)
-	}
-	return domain, nil
+	return f.oracle.Build(ctx, spec)
 }
 
 // wholeRows returns the rows of a dimension's table in all slices together.
