@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/localpg"
+	"github.com/pgrepro/pgrepro/internal/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/unprivileged"
 )
 
@@ -75,7 +75,7 @@ func (db *Database) NewLogin(ctx context.Context) (*pgx.ConnConfig, error) {
 		db.Roles = append(db.Roles, login.User)
 		// A role that is not superuser can only end the sessions of roles that it belongs to. Drop tells if that was needed.
 		_, err = conn.Exec(ctx, "GRANT "+login.User+" TO CURRENT_USER")
-		if _, refused := errors.AsType[*pgconn.PgError](err); err != nil && !refused {
+		if err != nil && sqlstate.Of(err) == "" {
 			return err
 		}
 		return unprivileged.FindRoute(ctx, conn, login)
