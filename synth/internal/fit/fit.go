@@ -8,11 +8,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"hash/fnv"
 	"log/slog"
 	"maps"
 	"math"
-	"math/rand/v2"
 	"slices"
 	"sync"
 
@@ -21,12 +19,9 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
 	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/synth/internal/allocate"
 	"github.com/pgrepro/pgrepro/synth/internal/analyse"
 	"github.com/pgrepro/pgrepro/synth/internal/column"
-	"github.com/pgrepro/pgrepro/synth/internal/count"
 	"github.com/pgrepro/pgrepro/synth/internal/dataset"
-	"github.com/pgrepro/pgrepro/synth/internal/repair"
 	"github.com/pgrepro/pgrepro/synth/internal/slicing"
 	"github.com/pgrepro/pgrepro/synth/internal/solver"
 	"github.com/pgrepro/pgrepro/synth/internal/table"
@@ -119,15 +114,15 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 		return nil, err
 	}
 	order = slices.DeleteFunc(order, func(def *catalog.Table) bool { return !f.plan.Sliced(def) })
-	if err := f.fitLaterSlices(ctx, constraints, quotas, order); err != nil {
+	if err := fitLaterSlices(ctx, f, constraints, quotas, order); err != nil {
 		return nil, err
 	}
-	return append(outcomes(quotas), f.Skipped...), nil
+	return append(outcomes(quotas), in.Skipped...), nil
 }
 
 // fitLaterSlices fits all slices but the first. Two are under way at once, so that
 // one's parents are fitted while the other's last table keeps a single core busy.
-func (f *fitter) fitLaterSlices(parent context.Context, constraints []*view.Constraint, quotas []*quota, order []*catalog.Table) error {
+func fitLaterSlices(parent context.Context, f *fitter, constraints []*view.Constraint, quotas []*quota, order []*catalog.Table) error {
 	group, ctx := errgroup.WithContext(parent)
 	group.SetLimit(2)
 	for ctx.Err() == nil && f.slice.Index+1 < f.slice.Count {
@@ -138,7 +133,7 @@ func (f *fitter) fitLaterSlices(parent context.Context, constraints []*view.Cons
 		next.gatherNeeds(constraints, order)
 		tasks := next.schedule(quotas, order)
 		group.Go(func() error { return tasks.run(ctx, next.finishTable) })
-		*f = *next // which lets go of the slice before
+		f = next // which lets go of the slice before
 	}
 	return cmp.Or(group.Wait(), context.Cause(parent))
 }
@@ -167,85 +162,4 @@ func (f *fitter) finishTable(ctx context.Context, task *task) error {
 		return nil
 	}
 	return f.Ready(spill)
-}
-
-// seedFor gives each part its own stream of chance, so that a change in one table leaves the others alone.
-func (f *fitter) seedFor(def *catalog.Table, purpose string) uint64 {
-	hash := fnv.New64a()
-	hash.Write([]byte(def.Name.SQL() + purpose))
-	return table.Mix(f.Seed ^ hash.Sum64())
-}
-
-func (f *fitter) random(def *catalog.Table, purpose string) *rand.Rand {
-	return rand.New(rand.NewPCG(f.seedFor(def, purpose), f.Seed+uint64(f.slice.Index)))
-}
-
-func (f *fitter) modelTable(ctx context.Context, t *table.Table) error {
-	f.shared.Lock()
-	defer f.shared.Unlock()
-	f.Log.Debug("modelling", "table", t.Def.Name, "rows", t.Rows)
-	for _, dim := range t.Dims {
-		if err := f.model(ctx, dim); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func (f *fitter) compile(ctx context.Context, t *table.Table, duties []duty) *count.State {
-	f.shared.Lock()
-	defer f.shared.Unlock()
-	state := count.NewState(ctx, f.oracle, f.tables, t)
-	for _, d := range duties {
-		if d.aim(f.slice); d.tally.Err == nil {
-			state.Add(d.tally, d.blocks)
-		}
-	}
-	state.Seal()
-	return state
-}
-
-func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error {
-	if err := f.modelTable(ctx, t); err != nil {
-		return err
-	}
-	if err := task.countAfter.wait(ctx); err != nil {
-		return err
-	}
-	state := f.compile(ctx, t, task.duties)
-	f.Log.Debug("allocating", "table", t.Def.Name)
-	allocator := allocate.Allocator{State: state, Solver: f.Solver, Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
-		f.shared.Lock()
-		defer f.shared.Unlock()
-		return field.Values(ctx, f.oracle, column.Variable)
-	}}
-	if err := allocator.Run(ctx); err != nil {
-		return err
-	}
-	f.Log.Debug("repairing", "table", t.Def.Name)
-	if err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log); err != nil {
-		return err
-	}
-	for _, d := range task.duties {
-		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
-		if d.last && d.final {
-			f.warnIfBroken(d.tally)
-		}
-		d.tally.Release(d.lastOfKeys())
-	}
-	f.shared.Lock()
-	defer f.shared.Unlock()
-	t.Forget()
-	f.Log.Debug("fitted", "table", t.Def.Name)
-	return nil
-}
-
-func (f *fitter) warnIfBroken(tally *count.Tally) {
-	switch {
-	case tally.Firmness != view.Hard:
-	case tally.Err != nil:
-		f.Log.Warn("the rows may break a rule that could not be modelled", "rule", tally.Name, "reason", tally.Err)
-	case tally.Miss() != 0:
-		f.Log.Warn("no rows were found that keep a rule", "rule", tally.Name, "offending", math.Round(tally.Count))
-	}
 }
