@@ -60,7 +60,7 @@ func (b *builder) layOut(ctx context.Context) ([]segment, error) {
 		if k.lent {
 			n = max(spareLoans*n, minLoans)
 		}
-		if picked := k.pick(n, b.Seed+uint64(i)); picked.size > 0 {
+		if picked := b.pickFrom(k, i, n); picked.size > 0 {
 			fills = append(fills, segment{Run: Run{Len: uint32(picked.size)}, values: picked.values, bucket: i, rank: invented})
 		}
 	}
