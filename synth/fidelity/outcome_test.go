@@ -133,6 +133,32 @@ func TestRowsFollowTheStatistics(t *testing.T) {
 	}
 }
 
+func TestALongTailDoesNotInflateTheMean(t *testing.T) {
+	t.Parallel()
+	original := production(t, `CREATE TABLE t AS SELECT x::numeric(12,2) AS price, -x AS debt
+		FROM generate_series(1, 20000) i, LATERAL (SELECT 10 * power(i / 20000.0, -0.6)::float8 AS x) tail`)
+	replica := reproduce(t, capturetest.Workload(t, original), synth.Options{}).url
+	for _, mean := range []string{"SELECT avg(price)::float8 FROM t", "SELECT -avg(debt) FROM t"} {
+		if want, got := pgtest.Value[float64](t, original, mean), pgtest.Value[float64](t, replica, mean); got < 0.9*want || got > 1.1*want {
+			t.Errorf("%s: the copy gives %.1f, production %.1f", mean, got, want)
+		}
+	}
+}
+
+func TestColumnsThatACheckOrdersStayInPhysicalOrder(t *testing.T) {
+	t.Parallel()
+	// ANALYZE samples a table of this size, so the histograms are further apart than a row's dates are.
+	r := captureAndReproduce(t, `
+		CREATE TABLE trips (booked timestamptz NOT NULL, began timestamptz, ended timestamptz, CHECK (booked <= began), CHECK (began <= ended));
+		INSERT INTO trips SELECT at, CASE WHEN pg_temp.u(i, 1) < 0.9 THEN at + interval '1 min' END, CASE WHEN pg_temp.u(i, 1) < 0.8 THEN at + interval '9 min' END
+		FROM generate_series(1, 100000) i, LATERAL (SELECT timestamptz '2025-01-01' + i * interval '5 min' AS at) x;`, "SELECT count(*) FROM trips")
+	r.keepsRules(t)
+	const stepsBack = "SELECT count(*) FROM (SELECT booked < lag(booked) OVER (ORDER BY ctid) AS back FROM trips) x WHERE back"
+	if rows := pgtest.Value[int64](t, r.url, stepsBack); rows > 100 {
+		t.Errorf("%d rows were booked earlier than the row before, and none was in production", rows)
+	}
+}
+
 func TestTwoThousandPartitions(t *testing.T) {
 	t.Parallel()
 	url := production(t, `

@@ -95,6 +95,7 @@ func (a *Allocator) place(ctx context.Context, dim *table.Dim, keys []uniqueKey)
 		return err
 	}
 	a.pointBackwards(dim)
+	a.nudge(dim)
 	return nil
 }
 

@@ -71,15 +71,29 @@ func (s *State) partners(at site) []*Partner {
 	return found
 }
 
+// equalities lists those among the conditions and those within them: most rows may have to fail x <> y.
+func equalities(conds []*view.Expr) []*view.Expr {
+	var outer, inner []*view.Expr
+	for _, cond := range conds {
+		switch cond.Op {
+		case view.Equal:
+			outer = append(outer, cond)
+		case view.And, view.Or, view.Not, view.Coalesce:
+			inner = append(inner, equalities(cond.Args)...)
+		}
+	}
+	return append(outer, inner...)
+}
+
 func (s *State) partner(b *view.Block, source, other *view.Source) *Partner {
 	bound, row := scope{}.with(other)
 	p := &Partner{Rows: s.tables[other.Table].Rows, row: row}
-	for _, cond := range b.Conds {
+	for _, cond := range equalities(b.Conds) {
 		leafOf := func(source *view.Source) int {
 			return slices.IndexFunc(cond.Args, func(e *view.Expr) bool { return e.Op == view.Leaf && e.Source == source })
 		}
 		own, theirs := leafOf(source), leafOf(other)
-		if cond.Op != view.Equal || own < 0 || theirs < 0 || slices.Contains(p.Dims, s.field(cond.Args[own]).Dim) {
+		if own < 0 || theirs < 0 || slices.Contains(p.Dims, s.field(cond.Args[own]).Dim) {
 			continue
 		}
 		p.Dims, p.own = append(p.Dims, s.field(cond.Args[own]).Dim), append(p.own, s.values(cond.Args[own]))

@@ -57,7 +57,11 @@ func (m *menu) disorder(act action, dims []*table.Dim, p pair) boldness {
 	level := keepOrder
 	for _, dim := range dims {
 		switch {
-		case dim.Order.Sorted <= tightOrder || p[1] == neighbour:
+		case dim.Order.Sorted <= tightOrder:
+		case p[1] == neighbour || p[1] == adjacentCode && dim == dims[0]:
+			if dim.Order.Sorted >= exactOrder {
+				level = max(level, bendDistributions)
+			}
 		case dim.Order.Strict && m.Tally.Firmness != view.Hard:
 			return never
 		default:
@@ -126,7 +130,7 @@ func (m *menu) addSets(dim *table.Dim) {
 		pairs = append(pairs, pair{unblocked, anyRow})
 	}
 	if dim.Order.Sorted > tightOrder {
-		pairs = append(pairs, pair{m.culprit, neighbour})
+		pairs = append(pairs, pair{m.culprit, neighbour}, pair{m.culprit, adjacentCode})
 	}
 	m.add(set, setLevel(dim), []*table.Dim{dim}, pairs...)
 }
@@ -148,22 +152,33 @@ func (m *menu) addGroupMoves(dim *table.Dim) {
 
 func (m *menu) addMatches() {
 	for _, partner := range m.Partners {
-		add := func(act action, kept *table.Dim) {
-			dims := slices.DeleteFunc(slices.Clone(partner.Dims), func(dim *table.Dim) bool { return dim == kept })
+		add := func(act action, kept *table.Dim, dims []*table.Dim, pairs ...pair) {
 			if slices.ContainsFunc(dims, func(dim *table.Dim) bool { return dim.Frozen || dim.Unique }) {
 				return
 			}
 			first := len(m.moves)
-			m.add(act, bendFanOut, dims, pair{member, anyRow}, pair{anyRow, anyRow})
+			m.add(act, bendFanOut, dims, pairs...)
 			for _, added := range m.moves[first:] {
 				added.joined, added.kept = partner, kept
 			}
 		}
-		add(match, nil)
+		pairs := []pair{{member, anyRow}, {anyRow, anyRow}}
+		add(match, nil, partner.Dims, append(m.outsiders(partner.Dims[0], anyRow), pairs...)...)
 		for _, kept := range partner.Dims {
-			add(complete, kept)
+			others := slices.DeleteFunc(slices.Clone(partner.Dims), func(dim *table.Dim) bool { return dim == kept })
+			if add(complete, kept, others, pairs...); kept.Order.Sorted > tightOrder {
+				add(complete, kept, append([]*table.Dim{kept}, others...), append(m.outsiders(kept, adjacentCode), pair{anyRow, adjacentCode})...)
+			}
 		}
 	}
+}
+
+// outsiders pairs the rows that only this dimension keeps out of the count, if it keeps any out.
+func (m *menu) outsiders(dim *table.Dim, second pick) []pair {
+	if m.Factor(dim) == nil {
+		return nil
+	}
+	return []pair{{nearMember, second}}
 }
 
 // addJointMoves changes all the dimensions together, with and without those in physical order.

@@ -27,12 +27,16 @@ const (
 	scatter                // several rows that share a code take others
 	gather                 // several rows take one row's code
 	match                  // a row takes the values of a row that it could join
-	complete               // a row keeps one of those values, and takes the others from a row that has it
+	complete               // a row keeps one of those values, or moves it a little, and takes the others from a row that has it
 	force                  // a row takes a passing code in each dimension that it fails
 )
 
-// tightOrder is the share of sorted rows from which scans depend on a column's order.
-const tightOrder = 0.9
+const (
+	// tightOrder is the share of sorted rows from which scans depend on a column's order.
+	tightOrder = 0.9
+	// exactOrder is that from which an index scan reads each page once, so that even a swap of neighbours slows it.
+	exactOrder = 0.999999
+)
 
 // maxRelabelled bounds the rows of one code in a relabel.
 const maxRelabelled = 100

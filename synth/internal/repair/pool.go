@@ -25,6 +25,7 @@ const (
 	anyCode
 	passingCode
 	nearbyCode
+	adjacentCode // a code that a neighbour might have, in a column that is in physical order
 )
 
 // stepsPerItem bounds the search for a pool whose rows are costly to tell.
@@ -49,7 +50,7 @@ type pool struct {
 }
 
 func (s *search) poolOf(o *count.Occurrence, kind pick, dim *table.Dim) *pool {
-	if kind == anyRow || kind == neighbour || kind == anyCode || kind == nearbyCode {
+	if kind == anyRow || kind == neighbour || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
 		return nil
 	}
 	if kind != nearMember && kind != passingRow && kind != passingCode {

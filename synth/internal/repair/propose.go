@@ -13,6 +13,13 @@ const (
 	strictReach = 32
 )
 
+func reachOf(dim *table.Dim) int {
+	if dim.Order.Strict {
+		return strictReach
+	}
+	return min(dim.Table.Rows/50, looseReach)
+}
+
 // attempt proposes one change of that kind, and reports whether it was kept.
 func (s *search) attempt(m *move) bool {
 	s.changes = s.changes[:0]
@@ -48,10 +55,9 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 		}
 		return s.cursor
 	case neighbour:
-		if dim.Order.Strict {
-			return s.near(first, strictReach, dim.Table.Rows)
-		}
-		return s.near(first, min(dim.Table.Rows/50, looseReach), dim.Table.Rows)
+		return s.near(first, reachOf(dim), dim.Table.Rows)
+	case adjacentCode:
+		return s.near(int32(dim.Codes.Get(first)), reachOf(dim)*dim.Size()/dim.Table.Rows, dim.Size())
 	case anyCode:
 		if s.random.IntN(16) == 0 {
 			return 0 // NULL is often the way out of a CHECK
@@ -77,7 +83,7 @@ func (s *search) propose(m *move, row, partner int32) bool {
 	case setGroup:
 		return s.proposeForGroup(m, row, partner)
 	case match, complete:
-		return s.proposeMatch(m, row)
+		return s.proposeMatch(m, row, partner)
 	case scatter, gather:
 		s.proposeSeveral(m, row)
 		return true
@@ -146,11 +152,15 @@ func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
 	}
 }
 
-func (s *search) proposeMatch(m *move, row int32) bool {
+func (s *search) proposeMatch(m *move, row, partner int32) bool {
 	other := s.random.Int32N(int32(m.joined.Rows))
 	if m.action == complete {
-		kept := slices.Index(m.joined.Dims, m.kept)
-		others := m.joined.RowsWith(kept, m.kept.Codes.Get(row))
+		code := m.kept.Codes.Get(row)
+		if m.second == adjacentCode {
+			code = uint32(partner)
+			s.change(row, m.kept, code)
+		}
+		others := m.joined.RowsWith(slices.Index(m.joined.Dims, m.kept), code)
 		if len(others) == 0 {
 			return false
 		}
