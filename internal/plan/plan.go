@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // Plan is one statement's plan. Times are in milliseconds.
@@ -72,7 +73,7 @@ type Node struct {
 	SortKey       []string `json:"Sort Key,omitempty"`
 	GroupKey      []string `json:"Group Key,omitempty"`
 
-	GroupingSets json.RawMessage `json:"Grouping Sets,omitempty"`
+	GroupingSets []GroupingSets `json:"Grouping Sets,omitempty"`
 
 	RemovedByFilter     float64 `json:"Rows Removed by Filter,omitempty"`
 	RemovedByJoinFilter float64 `json:"Rows Removed by Join Filter,omitempty"`
@@ -94,6 +95,20 @@ type Node struct {
 	CacheEvictions  float64 `json:"Cache Evictions,omitempty"`
 
 	Children []*Node `json:"Plans,omitempty"`
+}
+
+// GroupingSets holds the keys of some of an aggregate's grouping sets, by how it finds their groups.
+type GroupingSets struct {
+	Sorted [][]string `json:"Group Keys,omitempty"`
+	Hashed [][]string `json:"Hash Keys,omitempty"`
+}
+
+// Sets returns the keys of each of an aggregate's grouping sets.
+func (n *Node) Sets() (sets [][]string) {
+	for _, some := range n.GroupingSets {
+		sets = slices.Concat(sets, some.Sorted, some.Hashed)
+	}
+	return sets
 }
 
 // Parse reads a plan in JSON: EXPLAIN's array or auto_explain's object.

@@ -28,7 +28,7 @@ func steady(t *testing.T, p *plan.Plan, verbose bool) string {
 	p.Root.Walk(func(n *plan.Node) {
 		n.StartupTime, n.TotalTime, n.SharedHit, n.SharedRead, n.HeapFetches = 0, 0, 0, 0, 0
 		if n.GroupingSets != nil {
-			n.GroupingSets = json.RawMessage("[]")
+			n.GroupingSets = []plan.GroupingSets{{Sorted: n.Sets()}} // the text format does not say which sets share a sort
 		}
 		n.InnerUnique = n.InnerUnique && verbose // the text format has it only then
 		if n.Type == "Function Scan" && n.Function == n.Alias {

@@ -211,12 +211,7 @@ func splitList(list string) (items []string) {
 }
 
 // groupKeys collects an aggregate's keys. Several lines of them mean grouping sets.
-type groupKeys []groupingSet
-
-type groupingSet struct {
-	Group [][]string `json:"Group Keys,omitempty"`
-	Hash  [][]string `json:"Hash Keys,omitempty"`
-}
+type groupKeys []GroupingSets
 
 func (g *groupKeys) add(line string) bool {
 	label, value, _ := strings.Cut(line, ": ")
@@ -228,16 +223,16 @@ func (g *groupKeys) add(line string) bool {
 		keys[0] = splitList(value)
 	}
 	if label == "Hash Key" {
-		*g = append(*g, groupingSet{Hash: keys})
+		*g = append(*g, GroupingSets{Hashed: keys})
 	} else {
-		*g = append(*g, groupingSet{Group: keys})
+		*g = append(*g, GroupingSets{Sorted: keys})
 	}
 	return true
 }
 
 func (g groupKeys) fill(node fields) {
-	if len(g) == 1 && g[0].Hash == nil && len(g[0].Group[0]) > 0 {
-		node["Group Key"] = encode(g[0].Group[0])
+	if len(g) == 1 && g[0].Hashed == nil && len(g[0].Sorted[0]) > 0 {
+		node["Group Key"] = encode(g[0].Sorted[0])
 	} else if len(g) > 0 {
 		node["Grouping Sets"] = encode(g)
 	}

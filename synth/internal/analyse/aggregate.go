@@ -11,8 +11,18 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
-var aggregates = map[string]view.Op{"count": view.Count, "sum": view.Sum, "avg": view.Avg, "min": view.Min, "max": view.Max,
-	"bool_or": view.Max, "bool_and": view.Min, "every": view.Min}
+// aggregateKind says how an aggregate function is modelled.
+type aggregateKind struct {
+	op         view.Op
+	takesTruth bool
+}
+
+var aggregates = map[string]aggregateKind{
+	"count": {op: view.Count}, "sum": {op: view.Sum}, "avg": {op: view.Avg}, "min": {op: view.Min}, "max": {op: view.Max},
+	"bool_or": {view.Max, true}, "bool_and": {view.Min, true}, "every": {view.Min, true},
+}
+
+func kindOf(call *pg.FuncCall) aggregateKind { return aggregates[sqltext.LastName(call.GetFuncname())] }
 
 // aggregate turns a call such as sum(x) into a subquery over the newest grouping that knows x.
 func (a *analyser) aggregate(call *pg.FuncCall, op view.Op, b branch) (*view.Expr, error) {
@@ -41,7 +51,7 @@ func (a *analyser) operands(call *pg.FuncCall, group *grouping) ([]operand, erro
 		return nil, err
 	}
 	lower := a.lower
-	if takesTruth(call) {
+	if kindOf(call).takesTruth {
 		lower = a.lowerCondition
 	}
 	operands := make([]operand, len(members))
@@ -80,17 +90,13 @@ func (a *analyser) aggregateOver(call *pg.FuncCall, op view.Op, group *grouping)
 		case len(o.weights) > 0:
 			return nil, errors.New("an aggregate of aggregates is not modelled")
 		default:
-			if err := a.requireNumbers(o.value); err != nil && !takesTruth(call) {
+			if err := a.requireNumbers(o.value); err != nil && !kindOf(call).takesTruth {
 				return nil, err
 			}
 			result.Parts = append(result.Parts, o.block(o.value))
 		}
 	}
 	return result, nil
-}
-
-func takesTruth(call *pg.FuncCall) bool {
-	return slices.Contains([]string{"bool_or", "bool_and", "every"}, sqltext.LastName(call.GetFuncname()))
 }
 
 // countDistinct weighs each row by one over the group's rows that have its value, and rounds the sum.
@@ -105,12 +111,11 @@ func (a *analyser) countDistinct(call *pg.FuncCall, group *grouping) (*view.Expr
 		if err != nil {
 			return nil, err
 		}
-		alike := &view.Expr{Op: view.Count}
+		var alike []*view.Block
 		for _, other := range others {
-			alike.Parts = append(alike.Parts, other.where(view.Apply(view.Equal, o.value, other.value)).block())
+			alike = append(alike, other.where(view.Apply(view.Equal, o.value, other.value)).block())
 		}
-		share := view.Apply(view.Divide, view.Num(1), view.Apply(view.Greatest, alike, view.Num(1)))
-		sum.Parts = append(sum.Parts, o.where(view.NotNull(o.value)).times(share).block())
+		sum.Parts = append(sum.Parts, o.where(view.NotNull(o.value)).times(shareAmong(alike)).block())
 	}
-	return view.Apply(view.Floor, view.Apply(view.Add, sum, view.Num(0.5))), nil
+	return rounded(sum), nil
 }

@@ -13,8 +13,6 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
-const secondsPerDay = 86400
-
 // combine lowers an expression whose parts come from several columns or from subqueries.
 func (a *analyser) combine(tree *pg.Node, b branch) (*view.Expr, error) {
 	if usesSubplan(tree) {
@@ -112,35 +110,6 @@ func (a *analyser) combineCase(node *pg.CaseExpr, b branch) (*view.Expr, error) 
 	return e, err
 }
 
-func (a *analyser) combineFunction(tree *pg.Node, b branch) (*view.Expr, error) {
-	args := tree.GetFuncCall().GetArgs()
-	switch name := functionName(tree); {
-	case name == "abs" && len(args) == 1:
-		e, err := a.applyToNumbers(view.Greatest, b, args[0])
-		if err == nil {
-			e.Args = append(e.Args, view.Apply(view.Subtract, view.Num(0), e.Args[0]))
-		}
-		return e, err
-	case name == "floor" && len(args) == 1:
-		return a.applyToNumbers(view.Floor, b, args[0])
-	case (name == "extract" || name == "date_part") && len(args) == 2 && stringConstant(args[0]) == "epoch":
-		e, err := a.applyToNumbers(view.Multiply, b, args[1])
-		if err == nil {
-			e.Args = append(e.Args, view.Num(secondsPerDay))
-		}
-		return e, err
-	case name == "num_nulls" || name == "num_nonnulls":
-		values, err := a.lowerAll(args, b)
-		sum := view.Num(0)
-		for _, value := range values {
-			sum = view.Apply(view.Add, sum, negatedIf(name == "num_nonnulls", view.Apply(view.IsNull, value)))
-		}
-		return sum, err
-	default:
-		return nil, fmt.Errorf("%s() over several columns is not modelled", name)
-	}
-}
-
 func (a *analyser) combineOperator(tree *pg.Node, node *pg.A_Expr, b branch) (*view.Expr, error) {
 	name, left, right := sqltext.LastName(node.GetName()), node.GetLexpr(), node.GetRexpr()
 	switch node.GetKind() {
@@ -199,14 +168,11 @@ func compareRows(name string, left, right []*pg.Node) *pg.Node {
 	return pg.MakeBoolExprNode(pg.BoolExprType_OR_EXPR, []*pg.Node{operator(strings.TrimSuffix(name, "="), left[0], right[0]), tie}, 0)
 }
 
-// maxSpelledOut bounds the lists that are turned into one comparison or one branch per element.
-const maxSpelledOut = 200
-
 // combineList spells out x op ANY (list) and x op ALL (list).
 func (a *analyser) combineList(node *pg.A_Expr, b branch) (*view.Expr, error) {
 	elements := arrayElements(node.GetRexpr())
 	if len(elements) == 0 {
-		return nil, errors.New("a comparison with the elements of an array column or of a long list is not modelled")
+		return a.combineMembership(node, b)
 	}
 	var tests []*pg.Node
 	for _, element := range elements {
@@ -216,6 +182,28 @@ func (a *analyser) combineList(node *pg.A_Expr, b branch) (*view.Expr, error) {
 		return a.apply(view.And, b, tests...)
 	}
 	return a.apply(view.Or, b, tests...)
+}
+
+// combineMembership models x = ANY (array column), and its opposite, x <> ALL.
+func (a *analyser) combineMembership(node *pg.A_Expr, b branch) (*view.Expr, error) {
+	name, all := sqltext.LastName(node.GetName()), node.GetKind() == pg.A_Expr_Kind_AEXPR_OP_ALL
+	if all && name != "<>" || !all && name != "=" {
+		return nil, fmt.Errorf("the operator %s on the elements of an array column or of a long list is not modelled", name)
+	}
+	value, err := a.lower(node.GetLexpr(), b)
+	if err != nil {
+		return nil, err
+	}
+	elements, err := a.columnElements(node.GetRexpr(), b)
+	if err != nil {
+		return nil, err
+	}
+	found := view.Apply(view.Or)
+	for _, element := range elements {
+		found.Args = append(found.Args, view.Apply(view.Equal, value, element))
+	}
+	// Positions past the array's end are NULL, and must not make the result so.
+	return negatedIf(all, view.Apply(view.Coalesce, found, view.Num(0))), nil
 }
 
 // combineSearch treats a search in concatenated text columns as a search in each of them.

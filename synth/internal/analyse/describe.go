@@ -3,7 +3,6 @@ package analyse
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/catalog"
@@ -78,6 +77,8 @@ func (a *analyser) describeOperator(n *plan.Node, in branch) ([]branch, error) {
 		return a.describeWorkTable(n, in)
 	case "Function Scan", "Values Scan":
 		return a.describeList(n, in)
+	case "SetOp":
+		return a.describeSetOp(n, in)
 	case "Limit":
 		return a.describeLimit(n, in)
 	case "WindowAgg":
@@ -186,32 +187,4 @@ func (a *analyser) bindLike(b branch, model []string) branch {
 		}})
 	}
 	return b
-}
-
-// describeList models a function or a VALUES list: as constants where the plan
-// or the statement shows them, and else as a number of rows with unknown contents.
-func (a *analyser) describeList(n *plan.Node, in branch) ([]branch, error) {
-	rows := a.listedRows(n)
-	if rows == nil {
-		if n.Loops > 1 {
-			return nil, fmt.Errorf("the rows of %s are not in the plan", n.Alias)
-		}
-		b := in.times(view.Num(math.Round(n.Rows.Mean + n.RemovedByFilter)))
-		return []branch{b.bind(binding{alias: n.Alias, resolve: func(string) (*view.Expr, error) {
-			return nil, fmt.Errorf("the rows of %s are not in the plan", n.Alias)
-		}})}, nil
-	}
-	out := make([]branch, len(rows))
-	for i, row := range rows {
-		out[i] = in.bind(binding{alias: n.Alias, resolve: func(column string) (*view.Expr, error) {
-			for j, text := range n.Output[:min(len(n.Output), len(row))] {
-				if a.outputName(text) == column {
-					return &view.Expr{Op: view.Const, SQL: row[j]}, nil
-				}
-			}
-			return nil, errUnknownName
-		}})
-		out[i].share /= float64(len(rows))
-	}
-	return out, nil
 }

@@ -26,7 +26,11 @@ func isGrouping(n *plan.Node) bool {
 // groupKeys returns the expressions by which an operator groups. A plan does not print Unique's.
 func (a *analyser) groupKeys(n *plan.Node) ([]string, error) {
 	if len(n.GroupingSets) > 0 {
-		return nil, errors.New("grouping sets are not modelled")
+		return nil, errors.New("what is done with the groups of grouping sets is not modelled")
+	}
+	if n.Type == "SetOp" {
+		_, columns, err := setSides(n)
+		return n.Output[:columns], err
 	}
 	if n.Type != "Unique" {
 		return n.GroupKey, nil
@@ -76,11 +80,16 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 		if err != nil {
 			return nil, err
 		}
-		size := &view.Expr{Op: view.Count, Parts: blocks(members)}
-		b := in.join(row).times(view.Apply(view.Divide, view.Num(1), view.Apply(view.Greatest, size, view.Num(1))))
+		b := in.join(row).times(shareAmong(blocks(members)))
 		b.groups = append(slices.Clip(b.groups), group)
 		return []branch{b}, nil
 	})
+}
+
+// shareAmong returns one over the number of rows in the parts.
+func shareAmong(parts []*view.Block) *view.Expr {
+	size := &view.Expr{Op: view.Count, Parts: parts}
+	return view.Apply(view.Divide, view.Num(1), view.Apply(view.Greatest, size, view.Num(1)))
 }
 
 func (a *analyser) sameGroup(child *plan.Node, in, row branch, keys []string) ([]branch, error) {
@@ -96,13 +105,66 @@ func (a *analyser) sameGroup(child *plan.Node, in, row branch, keys []string) ([
 
 // sharing keeps those of other's rows that have the same keys as row.
 func (a *analyser) sharing(keys []string, row, other branch) (branch, error) {
-	own, err := a.values(keys, row)
+	return a.agreeing(row, keys, other, keys)
+}
+
+// agreeing is sharing for sides that spell their keys differently.
+func (a *analyser) agreeing(row branch, ownKeys []string, other branch, theirKeys []string) (branch, error) {
+	own, err := a.values(ownKeys, row)
 	if err != nil {
 		return other, err
 	}
-	theirs, err := a.values(keys, other)
-	for i := range theirs {
+	theirs, err := a.values(theirKeys, other)
+	for i := range min(len(own), len(theirs)) {
 		other = other.where(view.Apply(view.Equal, own[i], theirs[i]))
 	}
 	return other, err
+}
+
+func (a *analyser) countGroups(n *plan.Node, s scope) {
+	keys, err := a.groupKeys(n)
+	if err != nil {
+		a.skip("groups", label(n), err.Error())
+		return
+	}
+	if len(keys) == 0 || sharesRows(n) {
+		return
+	}
+	groups := total(n, n.RemovedByFilter)
+	groups.kind, groups.keys = "groups", keys
+	if a.correlated(n) && len(s.driver) > 0 {
+		driverSources := len(s.driver[0].sources)
+		groups.extraKeys = func(b branch) []*view.Expr {
+			return rowIDs(branch{sources: b.sources[:min(driverSources, len(b.sources))]}, 0)
+		}
+	} else {
+		groups.low, groups.high, groups.perView = n.Rows.Mean+n.RemovedByFilter, n.Rows.Mean+n.RemovedByFilter, true
+	}
+	if n.Type == "SetOp" {
+		a.emit(n, s, groups)
+		return
+	}
+	a.emit(inputs(n)[0], s, groups)
+	a.countHaving(n, s)
+}
+
+func (a *analyser) countHaving(n *plan.Node, s scope) {
+	if n.Filter != "" {
+		having := total(n)
+		having.kind = "having"
+		a.emit(n, s, having)
+	}
+}
+
+func (a *analyser) countGroupingSets(n *plan.Node, s scope) {
+	if a.correlated(inputs(n)[0]) {
+		a.skip("groups", label(n), "grouping sets in a correlated subquery are not modelled")
+		return
+	}
+	all := n.Sets()
+	sets := slices.DeleteFunc(slices.Clone(all), func(keys []string) bool { return len(keys) == 0 })
+	if groups := n.Rows.Mean + n.RemovedByFilter - float64(len(all)-len(sets)); len(sets) > 0 && groups >= 0 {
+		a.emit(inputs(n)[0], s, measurement{kind: "groups", low: groups, high: groups, perView: true, sets: sets})
+	}
+	a.countHaving(n, s)
 }

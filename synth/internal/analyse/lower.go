@@ -181,9 +181,9 @@ func (a *analyser) input(tree *pg.Node, b branch) (e *view.Expr, isInput bool, e
 	case tree.GetParamRef() != nil:
 		e, err = a.parameter(int(tree.GetParamRef().GetNumber()), b)
 	case tree.GetFuncCall().GetOver() != nil:
-		e, err = a.rank(name, b)
-	case aggregates[name] != "":
-		e, err = a.aggregate(tree.GetFuncCall(), aggregates[name], b)
+		e, err = a.windowValue(tree.GetFuncCall(), name, b)
+	case aggregates[name].op != "":
+		e, err = a.aggregate(tree.GetFuncCall(), aggregates[name].op, b)
 	case name == "random" || name == "nextval" || name == "gen_random_uuid":
 		err = fmt.Errorf("%s() gives another result each time", name)
 	default:

@@ -24,7 +24,21 @@ type measurement struct {
 	// keys, or what extraKeys returns, make it a count of distinct values.
 	keys      []string
 	extraKeys func(branch) []*view.Expr
-	change    func(branch) (branch, error)
+	// sets makes it the sum of several such counts.
+	sets   [][]string
+	change func(branch) (branch, error)
+}
+
+// bySet splits a count over grouping sets. Each set's number is one more key, which keeps their groups apart.
+func (m measurement) bySet() []measurement {
+	if m.sets == nil {
+		return []measurement{m}
+	}
+	parts := make([]measurement, len(m.sets))
+	for i, keys := range m.sets {
+		parts[i] = measurement{keys: keys, extraKeys: func(branch) []*view.Expr { return []*view.Expr{view.Num(float64(i))} }}
+	}
+	return parts
 }
 
 // total returns the range of an operator's rows plus those it removed, over all loops.
@@ -46,7 +60,9 @@ func total(n *plan.Node, removed ...float64) measurement {
 // countOperator records what an operator returned and what it threw away.
 func (a *analyser) countOperator(n *plan.Node, s scope) {
 	switch {
-	case isGrouping(n) && len(inputs(n)) == 1:
+	case len(n.GroupingSets) > 0 && len(inputs(n)) == 1:
+		a.countGroupingSets(n, s)
+	case isGrouping(n) && len(inputs(n)) == 1, n.Type == "SetOp":
 		a.countGroups(n, s)
 	case isJoin(n):
 		a.emit(n, s, total(n))
@@ -117,33 +133,6 @@ func (a *analyser) countMisses(n, unfiltered *plan.Node, s scope, m measurement)
 	}
 }
 
-func (a *analyser) countGroups(n *plan.Node, s scope) {
-	keys, err := a.groupKeys(n)
-	if err != nil {
-		a.skip("groups", label(n), err.Error())
-		return
-	}
-	if len(keys) == 0 || sharesRows(n) {
-		return
-	}
-	groups := total(n, n.RemovedByFilter)
-	groups.kind, groups.keys = "groups", keys
-	if a.correlated(n) && len(s.driver) > 0 {
-		driverSources := len(s.driver[0].sources)
-		groups.extraKeys = func(b branch) []*view.Expr {
-			return rowIDs(branch{sources: b.sources[:min(driverSources, len(b.sources))]}, 0)
-		}
-	} else {
-		groups.low, groups.high, groups.perView = n.Rows.Mean+n.RemovedByFilter, n.Rows.Mean+n.RemovedByFilter, true
-	}
-	a.emit(inputs(n)[0], s, groups)
-	if n.Filter != "" {
-		having := total(n)
-		having.kind = "having"
-		a.emit(n, s, having)
-	}
-}
-
 // correlated reports whether an operator uses values from the operators around it.
 func (a *analyser) correlated(n *plan.Node) bool {
 	_, err := a.describe(n, branch{share: 1})
@@ -203,19 +192,22 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 	if m.weak {
 		c.Firmness = view.Weak
 	}
+	parts := m.bySet()
 	for _, b := range rows {
-		block, err := a.measured(b, m)
-		if err != nil {
-			a.cannot(n, m, err)
-			return
+		for _, part := range parts {
+			block, err := a.measured(b, part)
+			if err != nil {
+				a.cannot(n, m, err)
+				return
+			}
+			if len(block.Sources) == 0 {
+				return // it counts no table's rows
+			}
+			if len(block.Outputs) > 0 {
+				c.Measure = view.Distinct
+			}
+			c.Terms = append(c.Terms, view.Term{Block: block, Share: b.share / float64(len(parts))})
 		}
-		if len(block.Sources) == 0 {
-			return // it counts no table's rows
-		}
-		if len(block.Outputs) > 0 {
-			c.Measure = view.Distinct
-		}
-		c.Terms = append(c.Terms, view.Term{Block: block, Share: b.share})
 	}
 	if c.Kind == "" {
 		c.Kind = classify(c.Terms[0].Block)

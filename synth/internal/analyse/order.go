@@ -25,16 +25,25 @@ func streams(n *plan.Node) bool {
 // orderedInput follows the first inputs down to the operator that fixes the order of the rows.
 // It returns nil where there is none.
 func orderedInput(n *plan.Node) *plan.Node {
-	children := inputs(n)
-	switch {
-	case n.Relation != "" || n.Type == "Sort":
-		return n
-	case len(children) == 0 || !streams(n) || n.Type == "Append" || n.Type == "Merge Append":
-		return nil
-	case n.Type == "Gather Merge" && children[0].Type == "Sort":
-		return n // each worker reads ahead, so only the merged count tells the position
+	for n != nil && !fixesOrder(n) {
+		n = orderFrom(n)
 	}
-	return orderedInput(children[0])
+	return n
+}
+
+// fixesOrder includes a merge of sorts: each worker reads ahead, so only the merged count tells the position.
+func fixesOrder(n *plan.Node) bool {
+	children := inputs(n)
+	return n.Relation != "" || n.Type == "Sort" || n.Type == "Gather Merge" && len(children) > 0 && children[0].Type == "Sort"
+}
+
+// orderFrom returns the input whose order an operator keeps, or nil.
+func orderFrom(n *plan.Node) *plan.Node {
+	children := inputs(n)
+	if len(children) == 0 || !streams(n) || n.Type == "Append" || n.Type == "Merge Append" {
+		return nil
+	}
+	return children[0]
 }
 
 // sortKeys returns the keys by which such an operator orders its rows. With none, the order is physical.
@@ -63,16 +72,13 @@ func (a *analyser) sortKeys(n *plan.Node) []string {
 // outputOrder returns all the keys by which an operator's rows come out, or nil.
 // orderedInput looks past an Incremental Sort, to an input that has only the first of them.
 func (a *analyser) outputOrder(n *plan.Node) []string {
-	ordered := orderedInput(n)
-	for ; n != ordered && len(inputs(n)) > 0 && (ordered != nil || n.Type == "Incremental Sort"); n = inputs(n)[0] {
-		if n.Type == "Incremental Sort" {
-			return n.SortKey
-		}
+	for n != nil && !fixesOrder(n) && n.Type != "Incremental Sort" {
+		n = orderFrom(n)
 	}
-	if ordered == nil {
+	if n == nil {
 		return nil
 	}
-	return a.sortKeys(ordered)
+	return a.sortKeys(n)
 }
 
 // direction is how a sort key orders its values.
@@ -101,7 +107,7 @@ func (a *analyser) position(keys []string, b branch) ([]*view.Expr, error) {
 			e = &view.Expr{Op: view.Ordinal, Source: e.Source, Column: e.Column}
 		}
 		if order.descending {
-			e = view.Apply(view.Subtract, view.Num(0), e)
+			e = negative(e)
 		}
 		null := math.Inf(1)
 		if order.nullsFirst {

@@ -23,8 +23,14 @@ type statement struct {
 	lists    [][]*pg.Node
 	// distinctOn is the number of DISTINCT ON keys.
 	distinctOn int
-	// partitionKeys holds the different numbers of keys that the windows partition by.
-	partitionKeys []int
+	// windows holds the different shapes of its windows.
+	windows []windowShape
+}
+
+// windowShape is what a plan leaves out of a window: how many of the sort keys are of each kind, and whether it has a frame of its own.
+type windowShape struct {
+	partitionKeys, orderKeys int
+	framed                   bool
 }
 
 // sublink is an IN, ANY, ALL or EXISTS.
@@ -88,9 +94,31 @@ func (s *statement) note(node *pg.Node) {
 }
 
 func (s *statement) noteWindow(window *pg.WindowDef) {
-	if keys := len(window.GetPartitionClause()); window.GetRefname() == "" && !slices.Contains(s.partitionKeys, keys) {
-		s.partitionKeys = append(s.partitionKeys, keys)
+	const nonDefaultFrame = 1 // FRAMEOPTION_NONDEFAULT in PostgreSQL's parsenodes.h
+	shape := windowShape{len(window.GetPartitionClause()), len(window.GetOrderClause()), window.GetFrameOptions()&nonDefaultFrame != 0}
+	if window.GetRefname() != "" {
+		shape.partitionKeys = inheritedKeys
 	}
+	if !slices.Contains(s.windows, shape) {
+		s.windows = append(s.windows, shape)
+	}
+}
+
+// inheritedKeys stands for the partition keys of a window that extends another.
+const inheritedKeys = -1
+
+// partitionKeys returns the number of keys that the windows partition by, if that is the same for all.
+func (s *statement) partitionKeys() (keys int, known bool) {
+	for _, shape := range s.windows {
+		if shape.partitionKeys == inheritedKeys {
+			continue
+		}
+		if known && shape.partitionKeys != keys {
+			return 0, false
+		}
+		keys, known = shape.partitionKeys, true
+	}
+	return keys, known
 }
 
 func (s *statement) name(table string, given []*pg.Node, query *pg.Node) {

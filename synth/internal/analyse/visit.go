@@ -67,8 +67,10 @@ func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 		s.processes = float64(n.WorkersLaunched + 1)
 	case n.Type == "Memoize":
 		s = a.visitMemoize(n, children[0], s)
-	case n.RunCondition != "" && (len(a.statement.partitionKeys) != 1 || a.statement.partitionKeys[0] == 0):
-		s.stopped = true
+	case n.RunCondition != "":
+		if keys, _ := a.statement.partitionKeys(); keys == 0 {
+			s.stopped = true // with no further partition to go on to, it ends at the first row that fails
+		}
 	case n.Type == "Materialize" || n.Type == "Hash" || n.Type == "Sort":
 		if len(children) == 1 && children[0].Loops != n.Loops {
 			s.driver = nil // a kept result was used again, for rows that the plan does not tell

@@ -1,0 +1,21 @@
+-- Set operations, grouping sets and conditions on window functions.
+CREATE TABLE readings (id int PRIMARY KEY, meter int NOT NULL, site int NOT NULL, zone int NOT NULL, at timestamptz NOT NULL, state int NOT NULL, used int NOT NULL);
+CREATE TABLE repairs (meter int NOT NULL, kind int NOT NULL);
+INSERT INTO readings SELECT i, m, m % 40, m % 40 / 4, timestamptz '2025-01-01' + (pg_temp.u(m, 1) * 300 + pg_temp.u(i, 2) * 20) * interval '1 day',
+  CASE WHEN pg_temp.u(i, 3) < 0.9 THEN m % 5 ELSE i % 5 END, 1 + pg_temp.u(m, 4) * 50 + pg_temp.u(i, 5) * 20
+FROM generate_series(1, 12000) i, LATERAL (SELECT 1 + i % 3000 AS m) x;
+INSERT INTO repairs SELECT 5 * (1 + i % 500) + i % 11 / 10, i % 3 FROM generate_series(1, 2000) i;
+-- queries
+SELECT meter FROM readings WHERE state = 0 EXCEPT SELECT meter FROM repairs
+
+SELECT count(*) FROM (SELECT meter AS m FROM readings WHERE state = 1 INTERSECT SELECT meter FROM repairs WHERE kind < 2) both_ WHERE m > 1000
+
+SELECT zone, site, count(*) FROM readings GROUP BY ROLLUP (zone, site)
+
+SELECT * FROM (SELECT id, at - lag(at) OVER (PARTITION BY meter ORDER BY at) AS gap FROM readings) r WHERE gap > interval '60 days' OR gap < interval '1 day'
+
+SELECT * FROM (SELECT id, state, lead(state) OVER (PARTITION BY meter ORDER BY at) AS next FROM readings) r WHERE next <> state
+
+SELECT * FROM (SELECT id, used, avg(used) OVER (PARTITION BY meter) AS usual FROM readings) r WHERE used > 1.3 * usual
+
+SELECT * FROM (SELECT id, sum(used) OVER (PARTITION BY meter ORDER BY at) AS so_far FROM readings) r WHERE so_far > 200
