@@ -13,3 +13,7 @@ SELECT count(*) FROM workers w, unnest(w.wishes) wish, skills s WHERE s.name = w
 SELECT count(*) FROM workers WHERE extract(day FROM left_at - hired) > 30
 
 SELECT count(*) FROM workers WHERE round(done::numeric / given, 1) = 0.9
+
+SELECT count(*) FROM workers WHERE done * 10 / given = 8 OR (done + given) % 7 = 0
+
+SELECT (left_at::date - hired::date) / 7, count(*) FROM workers GROUP BY 1

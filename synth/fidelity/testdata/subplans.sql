@@ -15,3 +15,5 @@ SELECT id FROM members m WHERE region = 1 AND plan = 1 AND (SELECT count(*) FROM
   AND (SELECT min(day) FROM logins l WHERE l.member_id = m.id) > 300
 
 SELECT id FROM members m WHERE region = 6 AND plan = 6 AND seats < (SELECT count(*) FROM logins l WHERE l.member_id = m.id) ORDER BY joined LIMIT 40
+
+SELECT id FROM members m WHERE region = 2 AND (trial OR plan = 7 OR EXISTS (SELECT FROM logins l WHERE l.member_id = m.id AND day < 2))

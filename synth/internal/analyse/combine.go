@@ -38,14 +38,25 @@ func (a *analyser) combine(tree *pg.Node, b branch) (*view.Expr, error) {
 	case *pg.Node_CaseExpr:
 		return a.combineCase(node.CaseExpr, b)
 	case *pg.Node_TypeCast:
-		if sqltext.LastName(node.TypeCast.GetTypeName().GetNames()) == "date" {
-			return a.apply(view.Floor, b, node.TypeCast.GetArg())
-		}
-		return a.lower(node.TypeCast.GetArg(), b)
+		return a.combineCast(node.TypeCast, b)
 	case *pg.Node_FuncCall:
 		return a.combineFunction(tree, b)
 	}
 	return nil, errors.New("this kind of expression over several columns is not modelled")
+}
+
+func (a *analyser) combineCast(cast *pg.TypeCast, b branch) (*view.Expr, error) {
+	e, err := a.lower(cast.GetArg(), b)
+	if err != nil {
+		return nil, err
+	}
+	switch unit := units[sqltext.LastName(cast.GetTypeName().GetNames())]; {
+	case unit == wholeDay:
+		return view.Apply(view.Floor, e), nil
+	case unit == wholeNumber && a.unitOf(cast.GetArg(), b) != wholeNumber && a.requireNumbers(e) == nil:
+		return rounded(e), nil
+	}
+	return e, nil
 }
 
 func (a *analyser) apply(op view.Op, b branch, trees ...*pg.Node) (*view.Expr, error) {
@@ -145,6 +156,15 @@ func (a *analyser) combineOperator(tree *pg.Node, node *pg.A_Expr, b branch) (*v
 		return negatedIf(name == "<>", e), err
 	case name == ">" || name == ">=":
 		return a.applyToNumbers(view.Op("<"+name[1:]), b, right, left)
+	case name == "/" && a.unitOf(tree, b) == wholeNumber:
+		quotient, err := a.apply(view.Divide, b, left, right)
+		return truncated(quotient), err
+	case name == "%":
+		quotient, err := a.applyToNumbers(view.Divide, b, left, right)
+		if err != nil {
+			return nil, err
+		}
+		return view.Apply(view.Subtract, quotient.Args[0], view.Apply(view.Multiply, truncated(quotient), quotient.Args[1])), nil
 	case slices.Contains([]string{"<", "<=", "+", "-", "*", "/"}, name):
 		return a.applyToNumbers(view.Op(name), b, left, right)
 	case name == "&&" || name == "@>" || name == "<@":

@@ -46,7 +46,7 @@ func (a *analyser) combineFunction(tree *pg.Node, b branch) (*view.Expr, error) 
 		}, args[0], b)
 	case extracts && stringConstant(args[0]) == "epoch":
 		return a.formula(func(x *view.Expr) *view.Expr { return view.Apply(view.Multiply, x, view.Num(secondsPerDay)) }, args[1], b)
-	case extracts && stringConstant(args[0]) == "day" && a.betweenTimes(args[1], b):
+	case extracts && stringConstant(args[0]) == "day" && a.unitOf(args[1], b) == timeBetween:
 		return a.formula(truncated, args[1], b)
 	case name == "num_nulls" || name == "num_nonnulls":
 		values, err := a.lowerAll(args, b)
@@ -65,14 +65,4 @@ func (a *analyser) formula(of func(*view.Expr) *view.Expr, arg *pg.Node, b branc
 		return nil, err
 	}
 	return of(x), a.requireNumbers(x)
-}
-
-// betweenTimes reports whether a timestamp column is subtracted, which gives an interval of days and no months.
-func (a *analyser) betweenTimes(tree *pg.Node, b branch) bool {
-	e, err := a.lower(tree, b)
-	if err != nil || e.Op != view.Subtract || !e.Args[1].Plain() {
-		return false
-	}
-	name := a.schema.base(e.Args[1].Source.Table.Column(e.Args[1].Column)).Name.Name
-	return name == "timestamp" || name == "timestamptz"
 }
