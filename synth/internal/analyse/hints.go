@@ -26,7 +26,7 @@ func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*vi
 		if c.Kind == "pages" {
 			continue
 		}
-		if derived = append(derived, alternativeHints(c)...); c.Measure == view.Distinct {
+		if derived = append(append(derived, alternativeHints(c)...), candidateHints(c)...); c.Measure == view.Distinct {
 			derived = append(derived, varietyHints(c)...)
 		}
 		stopsEarly := slices.ContainsFunc(c.Terms[0].Conds, func(cond *view.Expr) bool { return cond.Op == view.Prefix })
@@ -161,6 +161,19 @@ func alternativeHints(c *view.Constraint) []*view.Constraint {
 	}
 	// The rest is left to the children, which may have to put the last row in a certain place.
 	return []*view.Constraint{hint(c, c.Measure, own, 0, math.Floor(0.95*c.High))}
+}
+
+// candidateHints asks that enough rows pass a table's own conditions for its subqueries to choose from.
+func candidateHints(c *view.Constraint) []*view.Constraint {
+	term := c.Terms[0]
+	if len(c.Terms) > 1 || len(term.Sources) > 1 || len(term.Weights) > 0 || c.Measure != view.Rows || c.Low == 0 {
+		return nil
+	}
+	own := &view.Block{Sources: term.Sources, Conds: slices.DeleteFunc(slices.Clone(term.Conds), func(cond *view.Expr) bool { return !onlyOn(cond, term.Sources[0]) })}
+	if len(own.Conds) == 0 || len(own.Conds) == len(term.Conds) {
+		return nil
+	}
+	return []*view.Constraint{hint(c, view.Rows, own, math.Ceil(1.05*c.Low), math.Inf(1))}
 }
 
 // onlyOn reports whether an expression uses the source, and no other source or table.

@@ -107,8 +107,9 @@ func onlyTables(inner, outer branch) bool {
 
 // lookUp models a left join that cannot multiply rows. It adds nothing until a
 // column is used, which keeps an ORM's dozen left joins from becoming 4,096 branches.
-func (a *analyser) lookUp(b, match branch) branch {
-	side := match.block()
+// With a position, it is the first of several matches.
+func (a *analyser) lookUp(b, match branch, position ...*view.Expr) branch {
+	side := match.block(position...)
 	for _, source := range match.sources {
 		a.lookups[source] = side
 	}
@@ -122,5 +123,5 @@ func (a *analyser) throughLookup(leaf *view.Expr) *view.Expr {
 	if side == nil {
 		return leaf
 	}
-	return &view.Expr{Op: view.Lookup, Parts: []*view.Block{{Sources: side.Sources, Conds: side.Conds, Outputs: []*view.Expr{leaf}}}}
+	return &view.Expr{Op: view.Lookup, Parts: []*view.Block{{Sources: side.Sources, Conds: side.Conds, Outputs: append([]*view.Expr{leaf}, side.Outputs...)}}}
 }

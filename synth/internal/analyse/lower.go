@@ -262,7 +262,7 @@ func (a *analyser) requireNumbers(exprs ...*view.Expr) error {
 			}
 		case view.Lookup, view.First:
 			for _, part := range e.Parts {
-				if err := a.requireNumbers(part.Outputs...); err != nil {
+				if err := a.requireNumbers(part.Outputs[0]); err != nil {
 					return err
 				}
 			}

@@ -67,10 +67,8 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 	case isJoin(n):
 		a.emit(n, s, total(n))
 		a.countRemoved(n, s)
-		if n.JoinFilter != "" && n.JoinType == "Inner" && n.Filter == "" && (n.Type != "Nested Loop" || a.correlated(inputs(n)[1])) {
-			pairs := *n
-			pairs.JoinFilter = ""
-			a.emit(&pairs, s, total(n, n.RemovedByJoinFilter))
+		if n.JoinFilter != "" && (n.Type != "Nested Loop" || a.correlated(inputs(n)[1])) {
+			a.countPairs(n, s)
 		}
 	case n.Relation != "" && strings.HasSuffix(n.Type, "Scan"), n.Type == "WorkTable Scan":
 		found := total(n)
@@ -80,56 +78,9 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 		a.countPages(n, s)
 	case strings.HasSuffix(n.Type, "Scan") && n.Filter != "", n.RunCondition != "":
 		a.emit(n, s, total(n)) // what it reads is counted where that is made
-	}
-}
-
-// countRemoved records how many rows an operator's filter rejected.
-func (a *analyser) countRemoved(n *plan.Node, s scope) {
-	if _, cut := a.prefixes[n]; cut || n.Filter == "" {
-		return
-	}
-	unfiltered := *n
-	unfiltered.Filter = ""
-	if !s.firstMatch || n.Relation == "" {
-		a.emit(&unfiltered, s, total(n, n.RemovedByFilter))
-	}
-	if n.Loops <= s.processes || n.Relation == "" || s.stopped && !s.firstMatch || !a.correlated(n) {
-		return
-	}
-	// The two means are rounded apart, so their sum alone would let this one tip over.
-	removed := total(&plan.Node{Rows: plan.Rows{Mean: n.RemovedByFilter}, Loops: n.Loops})
-	removed.kind, removed.quiet = "rejected rows", true
-	if s.firstMatch {
-		a.countMisses(n, &unfiltered, s, removed)
-		return
-	}
-	removed.change = func(b branch) (branch, error) {
-		conds, err := a.conditions(n.Filter, b)
-		return b.where(notTrue(conds)), err
-	}
-	if kept := total(n); kept.high-kept.low > 0.2*removed.low {
-		a.emit(&unfiltered, s, removed)
-	}
-}
-
-func notTrue(conds []*view.Expr) *view.Expr {
-	return view.Apply(view.Not, view.Apply(view.Coalesce, view.Apply(view.And, conds...), view.Num(0)))
-}
-
-// countMisses records how many rows a scan rejected before the first match stopped it.
-func (a *analyser) countMisses(n, unfiltered *plan.Node, s scope, m measurement) {
-	rows, err := expand(s.driver, func(b branch) ([]branch, error) {
-		read, err := a.describe(unfiltered, b.nested())
-		if err != nil {
-			return nil, err
+		if n.Filter != "" && !s.stopped {
+			a.countRejected(n, s)
 		}
-		conds, err := a.conditions(n.Filter, read[0])
-		misses := &view.Expr{Op: view.Misses, Parts: []*view.Block{read[0].block(view.Apply(view.And, conds...))}}
-		return []branch{b.times(misses)}, err
-	})
-	if err == nil && s.repeats == 1 {
-		m.weak = true
-		a.record(n, rows, m)
 	}
 }
 

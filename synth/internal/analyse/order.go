@@ -179,6 +179,9 @@ func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
 	if err != nil {
 		return nil, err
 	}
+	if first, known := a.firstRow(children[0], rows, in); limit == 1 && known {
+		return []branch{first.where(exists(rows))}, nil
+	}
 	kept := in.times(view.Apply(view.Least, view.Num(limit), &view.Expr{Op: view.Count, Parts: blocks(rows)}))
 	if len(rows) > 0 {
 		kept.names = rows[0].rebind(in.names, func(name binding) binding {
@@ -194,6 +197,24 @@ func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
 		}).names
 	}
 	return []branch{kept}, nil
+}
+
+// firstRow lets later conditions use the columns of the row that comes first, as in "each order's latest payment".
+func (a *analyser) firstRow(input *plan.Node, rows []branch, in branch) (out branch, known bool) {
+	keys := a.outputOrder(input)
+	if len(rows) != 1 || len(keys) == 0 || !onlyTables(rows[0], in) {
+		return in, false
+	}
+	position, err := a.position(keys, rows[0])
+	if err != nil {
+		return in, false
+	}
+	if scan := orderedInput(input); scan != nil && scan.Direction == "Backward" {
+		position[len(keys)] = negative(position[len(keys)]) // equal keys then come against their physical order
+	}
+	out = a.lookUp(in, rows[0], position...)
+	out.output = rows[0].output
+	return out, true
 }
 
 // visitStopped models how far an operator was read before its parent had enough: the counts below hold within that prefix.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/plan"
 	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/synth/internal/column"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
 )
 
@@ -90,14 +91,13 @@ func (a *analyser) scalar(n *plan.Node, position int, b branch) (*view.Expr, err
 	return first, err
 }
 
-// extreme models ORDER BY x LIMIT 1 that returns x, which is also how min and max use an index.
+// extreme models ORDER BY x LIMIT 1. If it returns x it is a min or a max, which is also how those use an index.
 func (a *analyser) extreme(child *plan.Node, output []string, position int, b branch) (*view.Expr, error) {
 	rows, err := a.describe(child, b.nested())
 	if err != nil {
 		return nil, err
 	}
-	input := orderedInput(child)
-	if input == nil || len(rows) != 1 || position < 0 || position >= len(output) {
+	if orderedInput(child) == nil || len(rows) != 1 || position < 0 || position >= len(output) {
 		return nil, errors.New("it depends on which row a subquery's LIMIT kept")
 	}
 	rows[0].output = output
@@ -106,16 +106,31 @@ func (a *analyser) extreme(child *plan.Node, output []string, position int, b br
 		return nil, err
 	}
 	returned := result.Parts[0].Outputs[0]
-	for _, key := range a.sortKeys(input) {
+	for _, key := range a.outputOrder(child) {
 		text, order := splitDirection(key)
-		if e, err := a.value(text, rows[0]); err == nil && e.Plain() && returned.Plain() && e.Source == returned.Source && e.Column == returned.Column {
+		e, err := a.value(text, rows[0])
+		if err == nil && e.Plain() && returned.Plain() && e.Source == returned.Source && e.Column == returned.Column {
 			if order.descending {
 				result.Op = view.Max
 			}
 			return result, a.requireNumbers(returned)
 		}
+		if err != nil || !fixedBy(rows[0], e) {
+			break
+		}
+	}
+	if first, known := a.firstRow(child, rows, b); known {
+		return a.value(output[position], first)
 	}
 	return nil, errors.New("it depends on which row a subquery's LIMIT kept")
+}
+
+// fixedBy reports whether a branch's conditions equate a column with something, as they do an index's leading keys.
+func fixedBy(b branch, key *view.Expr) bool {
+	isKey := func(e *view.Expr) bool { return e.Op == view.Leaf && e.Source == key.Source && e.Column == key.Column }
+	return slices.ContainsFunc(b.conds, func(cond *view.Expr) bool {
+		return cond.Op == view.Equal && slices.ContainsFunc(cond.Args, isKey) || isKey(cond) && strings.HasPrefix(cond.SQL, column.Variable+" = ")
+	})
 }
 
 func (a *analyser) outputOver(op view.Op, rows []branch, position int) (*view.Expr, error) {

@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -63,6 +64,9 @@ func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 		a.visit(children[0], s)
 		a.visit(children[1], a.recursiveScope(n, s))
 		return
+	case n.Type == "Append" && s.firstMatch && s.driver != nil && s.repeats == 1 && s.cacheKeys == nil && triedInTurn(n):
+		a.visitUntilMatch(n, s)
+		return
 	case n.Type == "Gather" || n.Type == "Gather Merge":
 		s.processes = float64(n.WorkersLaunched + 1)
 	case n.Type == "Memoize":
@@ -106,8 +110,31 @@ func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
 		own := a.drivenBy(outer, inner, s)
 		own.firstMatch = n.JoinType == "Semi" || n.JoinType == "Anti" || n.InnerUnique && (n.JoinFilter != "" || !a.correlated(inner))
 		own.stopped = s.stopped || own.firstMatch
-		own.firstMatch = own.firstMatch && !s.stopped && n.JoinFilter == ""
+		own.firstMatch = own.firstMatch && !s.stopped && (n.JoinFilter == "" || n.RemovedByJoinFilter == 0 && n.Loops == 1)
 		a.visit(inner, own)
+	}
+}
+
+// triedInTurn reports whether an Append's loops are those of a search through a few members, none of them pruned.
+func triedInTurn(n *plan.Node) bool {
+	members := inputs(n)
+	return len(members) > 0 && len(members) <= maxGroupedBranches && members[0].Loops == n.Loops &&
+		slices.IsSortedFunc(members, func(x, y *plan.Node) int { return cmp.Compare(y.Loops, x.Loops) })
+}
+
+// visitUntilMatch runs each member of an Append for the rows that found nothing in those before it.
+func (a *analyser) visitUntilMatch(n *plan.Node, s scope) {
+	members := inputs(n)
+	for i, member := range members {
+		if a.visit(member, s); i+1 == len(members) || member.Loops == 0 {
+			return
+		}
+		// After a failure the driver is nil, so the later members' counts are listed as not modelled.
+		s.driver, _ = expand(s.driver, func(b branch) ([]branch, error) {
+			found, err := a.describe(member, b.nested())
+			return []branch{b.where(view.Apply(view.Not, exists(found)))}, err
+		})
+		a.record(n, s.driver, measurement{low: members[i+1].Loops, high: members[i+1].Loops, perView: true})
 	}
 }
 

@@ -112,6 +112,8 @@ func (b *builder) borrowPoints() {
 		n, r := min(outerLoans, b.spelledLoans()), spare
 		if all.size <= b.spelledLoans() || b.loanOf(lender) == nil {
 			n, r = b.spelledLoans(), wished
+		} else if all.size <= min(b.Rows, maxSpelledLoans) {
+			n = all.size // a count may need any one of them, also beyond the histogram's ends
 		}
 		points := parseAll(b.family, all.pick(n, b.Seed).texts())
 		for _, p := range points {

@@ -58,7 +58,7 @@ func (b *builder) layOut(ctx context.Context) ([]segment, error) {
 			n += k.taken + k.required
 		}
 		if k.lent {
-			n = max(spareLoans*n, minLoans)
+			n = max(spareLoans*n, minLoans, k.rows) // a count may need any one of the lender's values
 		}
 		if picked := b.pickFrom(k, i, n); picked.size > 0 {
 			fills = append(fills, segment{Run: Run{Len: uint32(picked.size)}, values: picked.values, bucket: i, rank: invented})

@@ -2,6 +2,7 @@ package count
 
 import (
 	"math"
+	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/table"
 	"github.com/pgrepro/pgrepro/synth/internal/view"
@@ -63,7 +64,7 @@ func (c *compiler) subquery(e *view.Expr, s scope) number {
 		held := c.hold(e, func() []float64 { return []float64{compute()} })
 		return func() float64 { return held.get()[0] }
 	}
-	if e.Op == view.Lookup || e.Op == view.Exists {
+	if e.Op == view.Lookup && len(e.Parts[0].Outputs) == 1 || e.Op == view.Exists {
 		return compute
 	}
 	// The rows of a group ask for the same result. The last is kept, and so are all that were costly.
@@ -137,6 +138,9 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 			empty = values[0]
 		}
 	}
+	if e.Op == view.Lookup && len(e.Parts[0].Outputs) > 1 {
+		return c.foremost(e, s, empty)
+	}
 	var result, present float64
 	walk := c.each(e.Parts, s, e.Op == view.First || e.Op == view.Lookup, func(outputs []number, _ *int32) {
 		switch value := outputs[0](); {
@@ -159,15 +163,39 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 	}
 }
 
+// foremost returns the first output of the row whose other outputs sort first.
+func (c *compiler) foremost(e *view.Expr, s scope, empty float64) number {
+	var result float64
+	var best, position []float64
+	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) {
+		position = position[:0]
+		for _, key := range outputs[1:] {
+			position = append(position, key())
+		}
+		if len(best) == 0 || slices.Compare(position, best) < 0 {
+			result, best, position = outputs[0](), position, best
+		}
+	})
+	return func() float64 {
+		result, best = empty, best[:0]
+		walk()
+		return result
+	}
+}
+
 // misses takes physical order for the scan's, which holds among the rows of one index key.
 func (c *compiler) misses(e *view.Expr, s scope) number {
 	var rejected []int32
 	var firstMatch int32
+	sign := int32(1)
+	if e.Value == view.LastFirst {
+		sign = -1
+	}
 	walk := c.each(e.Parts, s, false, func(outputs []number, row *int32) {
 		if outputs[0]() == 1 {
-			firstMatch = min(firstMatch, *row)
+			firstMatch = min(firstMatch, *row*sign)
 		} else {
-			rejected = append(rejected, *row)
+			rejected = append(rejected, *row*sign)
 		}
 	})
 	return func() (count float64) {

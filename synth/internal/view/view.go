@@ -65,10 +65,13 @@ const (
 	Min    Op = "min"
 	Max    Op = "max"
 	First  Op = "first"
-	Lookup Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL
+	Lookup Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
 	Misses Op = "misses" // how many rows come before the first whose output is true
 	Prefix Op = "prefix" // whether Args sort no later than the outputs of the Value-th row
 )
+
+// LastFirst is the Value of a Misses whose rows are tried against their physical order.
+const LastFirst = -1
 
 // Expr is an expression. Op says which fields it uses.
 type Expr struct {
