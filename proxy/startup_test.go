@@ -151,9 +151,14 @@ func TestLoginMessagesPassUntouchedAndUnlogged(t *testing.T) {
 
 func TestQuerySentWithTheStartupPacketIsTimed(t *testing.T) {
 	eachRig(t, func(t *testing.T, r *rig) {
-		c := dial(t, r.addr()).start(must(query("SELECT " + nap).Encode(startupFor(t, r.url, protocol30)))(t))
+		// Its clock starts when the proxy sees the login end, however late that is, so a lock holds it back until then.
+		const blocked = "pg_advisory_lock(1)"
+		holder := pgtest.Connect(t, r.direct)
+		must(holder.Exec(t.Context(), "SELECT "+blocked))(t)
+		c := dial(t, r.addr()).start(must(query("SELECT " + blocked).Encode(startupFor(t, r.url, protocol30)))(t))
+		must(holder.Exec(t.Context(), "SELECT "+nap+", pg_advisory_unlock(1)"))(t)
 		equal(t, "replies", c.until(wire.ReadyForQuery).types(), "TDCZ")
-		equal(t, "tag", r.one(nap).Tag, "SELECT 1")
+		equal(t, "tag", r.one(blocked).Tag, "SELECT 1")
 	})
 }
 
