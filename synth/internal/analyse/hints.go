@@ -26,7 +26,9 @@ func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*vi
 		if c.Kind == "pages" {
 			continue
 		}
-		if derived = append(append(derived, alternativeHints(c)...), candidateHints(c)...); c.Measure == view.Distinct {
+		derived = append(derived, alternativeHints(c)...)
+		derived = append(derived, candidateHints(c)...)
+		if c.Measure == view.Distinct {
 			derived = append(derived, varietyHints(c)...)
 		}
 		stopsEarly := slices.ContainsFunc(c.Terms[0].Conds, func(cond *view.Expr) bool { return cond.Op == view.Prefix })
@@ -169,7 +171,8 @@ func candidateHints(c *view.Constraint) []*view.Constraint {
 	if len(c.Terms) > 1 || len(term.Sources) > 1 || len(term.Weights) > 0 || c.Measure != view.Rows || c.Low == 0 {
 		return nil
 	}
-	own := &view.Block{Sources: term.Sources, Conds: slices.DeleteFunc(slices.Clone(term.Conds), func(cond *view.Expr) bool { return !onlyOn(cond, term.Sources[0]) })}
+	foreign := func(cond *view.Expr) bool { return !onlyOn(cond, term.Sources[0]) }
+	own := &view.Block{Sources: term.Sources, Conds: slices.DeleteFunc(slices.Clone(term.Conds), foreign)}
 	if len(own.Conds) == 0 || len(own.Conds) == len(term.Conds) {
 		return nil
 	}

@@ -163,9 +163,12 @@ func (a *analyser) reached(n *plan.Node) bool {
 	return !known || n.Loops > 1 || n.Rows.Mean >= limit
 }
 
+// skipsRows reports whether a Limit has an OFFSET.
+func skipsRows(limit *plan.Node) bool { return inputs(limit)[0].Rows.Mean > limit.Rows.Mean }
+
 func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
 	children := inputs(n)
-	if children[0].Rows.Mean > n.Rows.Mean {
+	if skipsRows(n) {
 		return nil, errors.New("the rows after an OFFSET are not modelled")
 	}
 	if !a.reached(n) || n.Loops <= 1 && a.cut(orderedInput(children[0])) {
@@ -179,8 +182,10 @@ func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
 	if err != nil {
 		return nil, err
 	}
-	if first, known := a.firstRow(children[0], rows, in); limit == 1 && known {
-		return []branch{first.where(exists(rows))}, nil
+	if limit == 1 {
+		if first, known := a.firstRow(children[0], rows, in); known {
+			return []branch{first.where(exists(rows))}, nil
+		}
 	}
 	kept := in.times(view.Apply(view.Least, view.Num(limit), &view.Expr{Op: view.Count, Parts: blocks(rows)}))
 	if len(rows) > 0 {
