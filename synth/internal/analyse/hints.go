@@ -176,7 +176,7 @@ func candidateHints(c *view.Constraint) []*view.Constraint {
 	if len(own.Conds) == 0 || len(own.Conds) == len(term.Conds) {
 		return nil
 	}
-	return []*view.Constraint{hint(c, view.Rows, own, math.Ceil(1.05*c.Low), math.Inf(1))}
+	return []*view.Constraint{hint(c, view.Rows, own, math.Round(1.05*c.Low), math.Inf(1))}
 }
 
 // onlyOn reports whether an expression uses the source, and no other source or table.

@@ -232,11 +232,21 @@ func (a *analyser) visitStopped(child *plan.Node, s scope) {
 	}
 	// The last row must lie near the end of the prefix, or the copy would stop sooner.
 	read, found := a.prefixes[input], child.Rows.Mean
-	a.prefixes[input] = math.Ceil(read*0.995) - 1
-	if found > 0 && a.prefixes[input] >= found {
-		a.emit(child, s, measurement{kind: "position", high: found - 1, perView: true})
+	most := math.Ceil(read*0.995) - 1
+	if found == 0 || most < found {
+		return
 	}
+	a.prefixes[input] = most
+	a.emit(child, s, measurement{kind: "position", high: found - 1, perView: true})
 	a.prefixes[input] = read
+	if input.Filter == "" || input.Loops > 1 || input == child && !slices.ContainsFunc(input.Children, isSubplan) {
+		return
+	}
+	// Other tables decide which row is the last, so the scan's own filter must leave them one there.
+	a.emit(input, s, measurement{kind: "position", low: 1, high: math.Inf(1), perView: true, weak: true, change: func(b branch) (branch, error) {
+		earlier, err := a.amongFirst(input, b, most)
+		return b.where(view.Apply(view.Not, earlier)), err
+	}})
 }
 
 // visitMerge models a merge join, which stops one side when the other ends.
