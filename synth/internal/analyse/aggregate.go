@@ -25,14 +25,15 @@ var aggregates = map[string]aggregateKind{
 func kindOf(call *pg.FuncCall) aggregateKind { return aggregates[sqltext.LastName(call.GetFuncname())] }
 
 // aggregate turns a call such as sum(x) into a subquery over the newest grouping that knows x.
-func (a *analyser) aggregate(call *pg.FuncCall, op view.Op, b branch) (*view.Expr, error) {
+func (a *analyser) aggregate(call *pg.FuncCall, b branch) (*view.Expr, error) {
+	op := kindOf(call).op
 	if call.GetAggDistinct() && (op == view.Sum || op == view.Avg) {
 		return nil, fmt.Errorf("a %s of distinct values is not modelled", op)
 	}
 	err := fmt.Errorf("%w %s()", errUnknownName, op)
 	for _, group := range slices.Backward(b.groups) {
 		var e *view.Expr
-		if e, err = a.aggregateOver(call, op, group); !errors.Is(err, errUnknownName) {
+		if e, err = a.aggregateOver(call, group); !errors.Is(err, errUnknownName) {
 			return e, err
 		}
 	}
@@ -72,7 +73,8 @@ func (a *analyser) operands(call *pg.FuncCall, group *grouping) ([]operand, erro
 	return operands, nil
 }
 
-func (a *analyser) aggregateOver(call *pg.FuncCall, op view.Op, group *grouping) (*view.Expr, error) {
+func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr, error) {
+	op := kindOf(call).op
 	if op == view.Count && call.GetAggDistinct() {
 		return a.countDistinct(call, group)
 	}

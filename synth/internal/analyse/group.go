@@ -44,14 +44,10 @@ func (a *analyser) groupKeys(n *plan.Node) ([]string, error) {
 	} else if len(n.Output) > 0 {
 		return n.Output, nil
 	}
-	keys := make([]string, len(order))
-	for i, text := range order {
-		keys[i], _ = splitDirection(text)
-	}
-	if len(keys) == 0 {
+	if len(order) == 0 {
 		return nil, errors.New("the keys of DISTINCT are not in the plan")
 	}
-	return keys, nil
+	return withoutDirections(order), nil
 }
 
 // describeGroups models a group as its rows, each weighing one over the group's size.
@@ -98,17 +94,12 @@ func (a *analyser) sameGroup(child *plan.Node, in, row branch, keys []string) ([
 		return nil, err
 	}
 	return expand(others, func(other branch) ([]branch, error) {
-		other, err := a.sharing(keys, row, other)
+		other, err := a.agreeing(row, keys, other, keys)
 		return []branch{other}, err
 	})
 }
 
-// sharing keeps those of other's rows that have the same keys as row.
-func (a *analyser) sharing(keys []string, row, other branch) (branch, error) {
-	return a.agreeing(row, keys, other, keys)
-}
-
-// agreeing is sharing for sides that spell their keys differently.
+// agreeing keeps those of other's rows whose keys equal row's.
 func (a *analyser) agreeing(row branch, ownKeys []string, other branch, theirKeys []string) (branch, error) {
 	own, err := a.values(ownKeys, row)
 	if err != nil {

@@ -128,8 +128,7 @@ func fanOutSQL(stats *catalog.Stats, children, parents float64) string {
 // conditionsOn returns the block's conditions that use no other source.
 func conditionsOn(block *view.Block, source *view.Source) []*view.Expr {
 	return slices.DeleteFunc(slices.Clone(block.Conds), func(cond *view.Expr) bool {
-		free := cond.Free()
-		return len(free) == 0 || len((&view.Block{Conds: []*view.Expr{cond}}).Tables()) > 0 || slices.ContainsFunc(free, func(ref *view.Expr) bool { return ref.Source != source })
+		return !onlyOn(cond, source) || len((&view.Block{Conds: []*view.Expr{cond}}).Tables()) > 0
 	})
 }
 

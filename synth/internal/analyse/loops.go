@@ -90,16 +90,8 @@ func (a *analyser) guards(filter, name string) (guards []string, test *pg.Node) 
 	return guards, test
 }
 
-func anyNode(tree *pg.Node, matches func(*pg.Node) bool) (found bool) {
-	sqltext.WalkNodes(tree, func(node *pg.Node) bool {
-		found = found || matches(node)
-		return !found
-	})
-	return found
-}
-
 func callsSubplan(tree *pg.Node, name string) bool {
-	return anyNode(tree, func(node *pg.Node) bool {
+	return sqltext.Contains(tree, func(node *pg.Node) bool {
 		args := node.GetFuncCall().GetArgs()
 		return functionName(node) == subplanCall && len(args) == 1 && stringConstant(args[0]) == name
 	})
@@ -107,7 +99,7 @@ func callsSubplan(tree *pg.Node, name string) bool {
 
 // maySkip reports whether a test can have its result before it comes to the subplan.
 func maySkip(test *pg.Node, name string) bool {
-	return anyNode(test, func(node *pg.Node) bool {
+	return sqltext.Contains(test, func(node *pg.Node) bool {
 		if values := node.GetCoalesceExpr().GetArgs(); len(values) > 0 {
 			return callsSubplan(node, name) && !callsSubplan(values[0], name)
 		}

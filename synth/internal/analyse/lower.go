@@ -183,7 +183,7 @@ func (a *analyser) input(tree *pg.Node, b branch) (e *view.Expr, isInput bool, e
 	case tree.GetFuncCall().GetOver() != nil:
 		e, err = a.windowValue(tree.GetFuncCall(), name, b)
 	case aggregates[name].op != "":
-		e, err = a.aggregate(tree.GetFuncCall(), aggregates[name].op, b)
+		e, err = a.aggregate(tree.GetFuncCall(), b)
 	case name == "random" || name == "nextval" || name == "gen_random_uuid":
 		err = fmt.Errorf("%s() gives another result each time", name)
 	default:

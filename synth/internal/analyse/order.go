@@ -91,6 +91,14 @@ func splitDirection(key string) (string, direction) {
 	return key, direction{descending, first || descending && !last}
 }
 
+func withoutDirections(sortKeys []string) []string {
+	keys := make([]string, len(sortKeys))
+	for i, key := range sortKeys {
+		keys[i], _ = splitDirection(key)
+	}
+	return keys
+}
+
 // position returns numbers that ascend in the order of the keys, with the physical order breaking ties.
 func (a *analyser) position(keys []string, b branch) ([]*view.Expr, error) {
 	var position []*view.Expr

@@ -66,11 +66,7 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 
 // members describes anew the rows of the partition.
 func (p partition) members() ([]branch, error) {
-	shared := make([]string, p.shared)
-	for i := range shared {
-		shared[i], _ = splitDirection(p.keys[i])
-	}
-	return p.sameGroup(p.window.input, p.in, p.row, shared)
+	return p.sameGroup(p.window.input, p.in, p.row, withoutDirections(p.keys[:p.shared]))
 }
 
 // placed describes the members whose position, after the shared keys, passes a test against the row's.
@@ -152,7 +148,7 @@ func (p partition) total(call *pg.FuncCall) (*view.Expr, error) {
 			})
 		}
 	}
-	return p.aggregateOver(call, kindOf(call).op, frame)
+	return p.aggregateOver(call, frame)
 }
 
 // before compares two lists of numbers as ORDER BY does.
