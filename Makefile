@@ -11,7 +11,7 @@ export NODE_PATH := $(CURDIR)/.cache/node/node_modules
 PG_VERSIONS ?= 13 14 15 16 17 18
 TESTFLAGS   ?=
 
-.PHONY: build test test-versions bench-proxy soak-proxy bench-synth fidelity demo dist readme lint fmt clean help
+.PHONY: build check test test-versions bench-proxy soak-proxy bench-synth fidelity demo dist readme lint fmt clean help
 
 build: ## Build bin/pgrepro
 	@scripts/need go cc
@@ -21,9 +21,13 @@ demo: build ## Reproduce and fix a slow query of a small built-in application
 	@scripts/need postgres
 	bin/pgrepro demo
 
+check: build lint ## Build, lint, and run the tests that need no server
+	$(GO) test -short $(TESTFLAGS) $$($(GO) list ./... | grep -v /e2e)
+
+# Go cannot see that e2e depends on the binary which it builds, so no result may come from its cache.
 test: $(NODE_PATH)/pg ## Run every test, on PostgreSQL servers that the tests start
 	@scripts/need go cc git postgres cbc pgbouncer chromium jdbc psycopg npm dpkg-deb
-	$(GO) test -timeout 20m $(TESTFLAGS) ./...
+	$(GO) test -count=1 -timeout 20m $(TESTFLAGS) ./...
 
 test-versions: ## Run the whole loop on each of PG_VERSIONS
 	@scripts/need go cc postgres

@@ -7,7 +7,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/charset"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // bind finds the types of the parameters, and the text of their values.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 )
 
 // The values of LiveOptions.Plans.

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 // examine returns the checks that are not "ok", and their fixes.

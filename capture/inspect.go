@@ -8,7 +8,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/guard"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // inspection is a probe of a statement that someone else ran, with the guard's view of it.

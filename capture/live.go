@@ -13,8 +13,8 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // live is the capture of one sample from the proxy.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // Sink keeps what is captured. A *store.Store is one.

@@ -16,9 +16,9 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/capture/internal/snapshot"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/plan"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // probe is one capture under way: a statement, the session it ran in, and a connection to its database.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/plan"
-	"github.com/pgrepro/pgrepro/internal/sqlstate"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
 )
 
 // customRuns is how often the server plans a prepared statement for its values before it considers a generic plan.

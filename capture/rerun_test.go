@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/traffic"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 const (

@@ -13,11 +13,11 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/session"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/plan"
-	"github.com/pgrepro/pgrepro/internal/sqlstate"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // Script is SQL that the user chose to capture, so any function in it may run.

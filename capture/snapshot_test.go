@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 func public(name string) catalog.Name { return catalog.Name{Schema: "public", Name: name} }

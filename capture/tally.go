@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 func TestANewerServerGetsOneWarning(t *testing.T) {

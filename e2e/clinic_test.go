@@ -14,10 +14,10 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/plan"
-	"github.com/pgrepro/pgrepro/internal/trial"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/lab/trial"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 // request is a statement with the parameters that the application binds.

@@ -16,8 +16,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/pgrepro/pgrepro/internal/admin"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/record/adminapi"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/store"
 )
 
@@ -39,11 +39,11 @@ func (p *runningProxy) outlastsFault(direct, captures string, repair func()) {
 	p.t.Helper()
 	conn := p.connect(direct)
 	runSQL(p.t, conn, "SELECT count(*) FROM items")
-	p.await("a failed capture", func(s admin.Status) bool { return s.Captures.Failed > 0 && s.Captures.Stored == 0 })
+	p.await("a failed capture", func(s adminapi.Status) bool { return s.Captures.Failed > 0 && s.Captures.Stored == 0 })
 	runSQL(p.t, conn, "SELECT count(*) FROM items")
 
 	repair()
-	p.await("a capture", func(s admin.Status) bool {
+	p.await("a capture", func(s adminapi.Status) bool {
 		runSQL(p.t, conn, "SELECT count(*) FROM items")
 		return s.Captures.Stored > 0
 	})
@@ -113,7 +113,7 @@ func TestRelayingOutlastsAStatementTooDeepToParse(t *testing.T) {
 		_, _ = conn.Exec(t.Context(), "SELECT 1"+strings.Repeat("+1", terms)) // the server itself refuses the deeper
 	}
 	runSQL(t, conn, "SELECT count(*) FROM items")
-	p.await("all three to be dealt with", func(s admin.Status) bool { return s.Slow == 3 && s.Captures.Queued == 0 })
+	p.await("all three to be dealt with", func(s adminapi.Status) bool { return s.Slow == 3 && s.Captures.Queued == 0 })
 	if !slices.ContainsFunc(listed(t, captures), func(q store.Summary) bool { return strings.Contains(q.SQL, "items") }) {
 		t.Errorf("the statement after them was not captured\n%s", p.logged())
 	}
@@ -130,7 +130,7 @@ func TestStoreKeepsWhatWasListedThroughFiftyKills(t *testing.T) {
 		for i := range 40 {
 			runSQL(t, conn, "SELECT n"+strings.Repeat(" + n", round)+strings.Repeat(" - n", i)+" FROM items") // each has a fingerprint of its own
 		}
-		p.await("a capture", func(s admin.Status) bool { return s.Captures.Stored > 0 })
+		p.await("a capture", func(s adminapi.Status) bool { return s.Captures.Stored > 0 })
 		reader, err := store.OpenExisting(captures)
 		if err != nil {
 			t.Fatal(err)

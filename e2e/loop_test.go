@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/trial"
-	"github.com/pgrepro/pgrepro/internal/verify"
+	"github.com/pgrepro/pgrepro/internal/lab/trial"
+	"github.com/pgrepro/pgrepro/internal/lab/verify"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 // replica is a copy, with the arguments that name it and its captures.

@@ -13,8 +13,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 const (

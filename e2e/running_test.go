@@ -15,8 +15,8 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/admin"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/record/adminapi"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/store"
 )
 
@@ -113,10 +113,10 @@ func (p *runningProxy) ctl(args ...string) outcome {
 	return pgrepro(p.t, append([]string{"ctl", "--admin", p.started.Admin}, args...)...)
 }
 
-func (p *runningProxy) await(what string, holds func(admin.Status) bool) {
+func (p *runningProxy) await(what string, holds func(adminapi.Status) bool) {
 	p.t.Helper()
 	eventually(p.t, func() error {
-		status, err := admin.Client{Address: p.started.Admin}.Status(p.t.Context())
+		status, err := adminapi.Client{Address: p.started.Admin}.Status(p.t.Context())
 		if err == nil && !holds(status) {
 			err = fmt.Errorf("waiting for %s: %+v\n%s", what, status, p.logged())
 		}

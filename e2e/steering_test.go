@@ -9,9 +9,9 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/admin"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/adminapi"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 func TestCtlSteersOpenConnections(t *testing.T) {
@@ -31,7 +31,7 @@ func TestCtlSteersOpenConnections(t *testing.T) {
 		p.ctl(strings.Fields(step.command)...).want(t, 0, step.shown)
 		runSQL(t, conn, step.sql)
 	}
-	p.await("two captures", func(s admin.Status) bool { return s.Captures == admin.Captures{Stored: 2} })
+	p.await("two captures", func(s adminapi.Status) bool { return s.Captures == adminapi.Captures{Stored: 2} })
 	for _, query := range listed(t, captures) {
 		if !strings.Contains(query.SQL, "count") && !strings.Contains(query.SQL, "sum") {
 			t.Errorf("captured %s", query.SQL)
@@ -41,7 +41,7 @@ func TestCtlSteersOpenConnections(t *testing.T) {
 	p.ctl("set", "threshold", "5").want(t, exitUsage, "unit")
 	p.ctl("set", "threshold", "5s", "table", "items").want(t, exitUsage, "database, user or application")
 	p.ctl("puase").want(t, exitUsage, `did you mean "pause"`)
-	if status := decode[admin.Status](t, p.ctl("status", "--json").want(t, 0)); status.Connections != 1 {
+	if status := decode[adminapi.Status](t, p.ctl("status", "--json").want(t, 0)); status.Connections != 1 {
 		t.Errorf("%d connections", status.Connections)
 	}
 	p.kill()
@@ -58,7 +58,7 @@ func TestConfigEditsApplyOrAreRefusedWhole(t *testing.T) {
 	p.ctl("pause").want(t, 0)
 
 	write(t, dir, "pgrepro.yaml", base+"threshold: 2h\nthreshold_by_user: {Etl: 5s}\ncool-down: 1s")
-	p.await("the edit", func(s admin.Status) bool { return s.Threshold == "2h0m0s" && s.ByUser["Etl"] == "5s" && s.Paused })
+	p.await("the edit", func(s adminapi.Status) bool { return s.Threshold == "2h0m0s" && s.ByUser["Etl"] == "5s" && s.Paused })
 	p.awaitLog(`"key":"cool-down"`)
 
 	for text, want := range map[string]string{
@@ -73,12 +73,14 @@ func TestConfigEditsApplyOrAreRefusedWhole(t *testing.T) {
 		if err := os.Rename(write(t, dir, "draft", text), path); err != nil {
 			t.Fatal(err)
 		}
-		p.await("a refusal", func(s admin.Status) bool { return strings.Contains(s.ConfigError, want) && s.Threshold == "2h0m0s" })
+		p.await("a refusal", func(s adminapi.Status) bool { return strings.Contains(s.ConfigError, want) && s.Threshold == "2h0m0s" })
 	}
 	p.ctl("reload").want(t, 1)
 
 	write(t, dir, "pgrepro.yaml", base+"threshold: 4h")
-	p.await("the repair", func(s admin.Status) bool { return s.Threshold == "4h0m0s" && s.ConfigError == "" && len(s.ByUser) == 0 })
+	p.await("the repair", func(s adminapi.Status) bool {
+		return s.Threshold == "4h0m0s" && s.ConfigError == "" && len(s.ByUser) == 0
+	})
 	runSQL(t, conn, "SELECT 1")
 }
 
@@ -116,7 +118,7 @@ func TestTerminationFinishesTransactionsAndCaptures(t *testing.T) {
 		"auto_explain.log_verbose=on", "auto_explain.log_format=json")
 	runSQL(t, conn, "BEGIN")
 	p.signal(syscall.SIGTERM)
-	p.await("the drain", func(s admin.Status) bool { return s.Draining })
+	p.await("the drain", func(s adminapi.Status) bool { return s.Draining })
 	runSQL(t, conn, "DELETE FROM items WHERE n > 10")
 	runSQL(t, conn, "COMMIT")
 	<-p.exited

@@ -10,7 +10,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 const smallShop = `

@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/trial"
-	"github.com/pgrepro/pgrepro/internal/verify"
+	"github.com/pgrepro/pgrepro/internal/lab/trial"
+	"github.com/pgrepro/pgrepro/internal/lab/verify"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 var files = map[string]string{

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 func TestWalkthrough(t *testing.T) {

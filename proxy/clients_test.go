@@ -13,9 +13,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/pgbouncer"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgbouncer"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 // postgresTool prefers the client program of the server under test.

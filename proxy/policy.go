@@ -7,7 +7,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 )
 
 // Never is the threshold that no statement reaches.

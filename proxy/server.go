@@ -24,7 +24,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 	"github.com/pgrepro/pgrepro/proxy/internal/relay"
 	"github.com/pgrepro/pgrepro/proxy/internal/track"
 )

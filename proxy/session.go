@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 	"github.com/pgrepro/pgrepro/proxy/internal/relay"
 	"github.com/pgrepro/pgrepro/proxy/internal/track"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/proxy/internal/track"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )

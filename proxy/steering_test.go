@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
 

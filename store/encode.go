@@ -11,7 +11,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // pack encodes a record as gzipped JSON, whose checksum reveals damage.

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // merge joins workloads of one database. Of each table, type, object and setting the newest reading wins.

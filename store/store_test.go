@@ -12,8 +12,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)

@@ -15,7 +15,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/store/internal/validate"
 )
 

@@ -6,14 +6,14 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/synth/internal/infer"
-	"github.com/pgrepro/pgrepro/synth/internal/target"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/read/infer"
+	"github.com/pgrepro/pgrepro/synth/internal/write/buildcopy"
 )
 
 // withConstants returns the job's workload with a value for every redacted or unknown constant, and notes those in the job.
-func withConstants(ctx context.Context, conn *pgx.Conn, job *target.Job) (_ *workload.Workload, err error) {
+func withConstants(ctx context.Context, conn *pgx.Conn, job *buildcopy.Job) (_ *workload.Workload, err error) {
 	w := *job.Workload
 	if job.Chosen, err = infer.Params(ctx, conn, &w); err != nil {
 		return nil, fmt.Errorf("choosing constants: %w", err)

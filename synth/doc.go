@@ -22,9 +22,8 @@
 // A view is a set of relations with join conditions and predicates. A count is exact, an
 // interval or a lower bound. An outcome says how near the rows come to one count.
 //
-// Package internal/fit runs stages 2 to 5, parents first, and hands each table over as a
-// dataset.Table once it is final. It takes a database that is too large for memory in the
-// slices that internal/slicing plans. Package internal/target runs stage 6 meanwhile, with
-// internal/schema and internal/load; internal/emit writes it to files instead. The same
-// captures and options always give the same rows.
+// Package rowfit under internal/search runs stages 2 to 5, parents first, and hands each table over as a
+// dataset.Table once it is final. Package buildcopy under internal/write runs stage 6 meanwhile;
+// emit writes it to files instead. Stage 1 is in internal/read, and what all stages speak of is in
+// internal/model. The same captures and options always give the same rows.
 package synth

@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/pgrepro/pgrepro/internal/copydb"
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/synth/internal/emit"
-	"github.com/pgrepro/pgrepro/synth/internal/target"
+	"github.com/pgrepro/pgrepro/internal/copy/copydb"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/write/buildcopy"
+	"github.com/pgrepro/pgrepro/synth/internal/write/emit"
 )
 
 const maxShards = 10000
@@ -46,7 +46,7 @@ func Emit(ctx context.Context, w *workload.Workload, files Files, options Option
 }
 
 // withScratch calls use with an empty database, and then removes it.
-func withScratch(ctx context.Context, job *target.Job, url string, options Options, use func(*copydb.DB) error) (err error) {
+func withScratch(ctx context.Context, job *buildcopy.Job, url string, options Options, use func(*copydb.DB) error) (err error) {
 	if url != "" {
 		return copydb.WithScratch(ctx, url, job.Workload.Catalog.Database, options.Log, use)
 	}

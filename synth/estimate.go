@@ -5,9 +5,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/inputs"
-	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/synth/internal/target"
+	"github.com/pgrepro/pgrepro/internal/copy/plannerinputs"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/write/buildcopy"
 )
 
 const (
@@ -42,7 +42,7 @@ func Plan(w *workload.Workload, options Options) (*Estimate, error) {
 	return estimate(job), nil
 }
 
-func estimate(job *target.Job) *Estimate {
+func estimate(job *buildcopy.Job) *Estimate {
 	all := &Estimate{Disk: serverBytes}
 	var largestIndex float64
 	for _, table := range job.Workload.Catalog.Tables {
@@ -55,7 +55,7 @@ func estimate(job *target.Job) *Estimate {
 			pages += float64(index.Size.Pages) * share
 			largestIndex = max(largestIndex, float64(index.Size.Pages)*share)
 		}
-		holes := float64(table.Size.Pages) * (1 - share) * inputs.PageSize
+		holes := float64(table.Size.Pages) * (1 - share) * plannerinputs.PageSize
 		one := TableEstimate{table.Name.String(), job.Sizes[table.Name], toBytes(pages), time.Duration(holes / holeRate * float64(time.Second))}
 		all.Tables, all.Disk = append(all.Tables, one), min(all.Disk+one.Bytes, maxBytes)
 	}
@@ -68,4 +68,4 @@ func estimate(job *target.Job) *Estimate {
 // maxBytes keeps sums of absurd sizes from overflowing.
 const maxBytes = 1 << 60
 
-func toBytes(pages float64) int64 { return int64(min(max(pages, 0)*inputs.PageSize, maxBytes)) }
+func toBytes(pages float64) int64 { return int64(min(max(pages, 0)*plannerinputs.PageSize, maxBytes)) }

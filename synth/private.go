@@ -12,13 +12,13 @@ import (
 	"github.com/dustin/go-humanize"
 	"golang.org/x/sys/unix"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/config"
-	"github.com/pgrepro/pgrepro/internal/copydb"
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/sqlstate"
-	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/synth/internal/target"
+	"github.com/pgrepro/pgrepro/internal/copy/copydb"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
+	"github.com/pgrepro/pgrepro/internal/text/units"
+	"github.com/pgrepro/pgrepro/synth/internal/write/buildcopy"
 )
 
 // BuildPrivate builds the copy in a private server under dir, which it leaves running.
@@ -43,7 +43,7 @@ func BuildPrivate(ctx context.Context, w *workload.Workload, dir string, options
 	switch {
 	case err == nil:
 		result.URL = server.URL(localpg.CopyDatabase)
-	case isNew && errors.Is(err, target.ErrRefused):
+	case isNew && errors.Is(err, buildcopy.ErrRefused):
 		err = errors.Join(err, server.Remove())
 	case !wasRunning:
 		err = errors.Join(err, server.Stop(context.WithoutCancel(ctx)))
@@ -51,7 +51,7 @@ func BuildPrivate(ctx context.Context, w *workload.Workload, dir string, options
 	return result, err
 }
 
-func buildIn(ctx context.Context, server *localpg.Server, job *target.Job, options Options) (*Result, error) {
+func buildIn(ctx context.Context, server *localpg.Server, job *buildcopy.Job, options Options) (*Result, error) {
 	db, err := openDatabase(ctx, server, job, options)
 	if err != nil {
 		return nil, err
@@ -61,7 +61,7 @@ func buildIn(ctx context.Context, server *localpg.Server, job *target.Job, optio
 }
 
 // openDatabase starts a private server, and connects to its copy, which it creates if need be.
-func openDatabase(ctx context.Context, server *localpg.Server, job *target.Job, options Options) (*copydb.DB, error) {
+func openDatabase(ctx context.Context, server *localpg.Server, job *buildcopy.Job, options Options) (*copydb.DB, error) {
 	if err := server.Start(ctx); err != nil {
 		return nil, err
 	}
@@ -80,7 +80,7 @@ func openDatabase(ctx context.Context, server *localpg.Server, job *target.Job, 
 func serverOptions(production *catalog.Snapshot, bin string) localpg.Options {
 	const leastBuffers, defaultWorkers, mostWorkers = 128 << 20, 8, 256
 	// Whether a scan keeps its pages in the cache depends on shared_buffers, so it is production's if that fits.
-	var buffers config.Size
+	var buffers units.Size
 	_ = buffers.Set(production.Settings["shared_buffers"]) // zero if it was not captured
 	workers, err := strconv.Atoi(production.Settings["max_worker_processes"])
 	if err != nil {

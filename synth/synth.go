@@ -10,14 +10,14 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/copydb"
-	"github.com/pgrepro/pgrepro/internal/workload"
-	"github.com/pgrepro/pgrepro/synth/internal/analyse"
-	"github.com/pgrepro/pgrepro/synth/internal/dataset"
-	"github.com/pgrepro/pgrepro/synth/internal/fit"
-	"github.com/pgrepro/pgrepro/synth/internal/solver"
-	"github.com/pgrepro/pgrepro/synth/internal/target"
+	"github.com/pgrepro/pgrepro/internal/copy/copydb"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/model/dataset"
+	"github.com/pgrepro/pgrepro/synth/internal/read/analyse"
+	"github.com/pgrepro/pgrepro/synth/internal/search/rowfit"
+	"github.com/pgrepro/pgrepro/synth/internal/search/solver"
+	"github.com/pgrepro/pgrepro/synth/internal/write/buildcopy"
 )
 
 // DefaultSliceRows keeps memory under about 2 GiB.
@@ -82,7 +82,7 @@ func Build(ctx context.Context, w *workload.Workload, url string, options Option
 
 var errScaleNeedsFiles = errors.New("a scaled copy is padded with holes in the server's files, so it needs a private server: use --out")
 
-func build(ctx context.Context, job *target.Job, db *copydb.DB) (*Result, error) {
+func build(ctx context.Context, job *buildcopy.Job, db *copydb.DB) (*Result, error) {
 	record, err := job.Build(ctx, db)
 	if err != nil {
 		return nil, err
@@ -96,7 +96,7 @@ func build(ctx context.Context, job *target.Job, db *copydb.DB) (*Result, error)
 }
 
 // newJob checks the options, and fills in their defaults.
-func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
+func newJob(w *workload.Workload, options *Options) (*buildcopy.Job, error) {
 	options.Scale = cmp.Or(options.Scale, 1)
 	options.Solver = cmp.Or(options.Solver, "builtin")
 	options.SliceRows = cmp.Or(options.SliceRows, DefaultSliceRows)
@@ -114,7 +114,7 @@ func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
 	if err != nil {
 		return nil, err
 	}
-	job := &target.Job{
+	job := &buildcopy.Job{
 		Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver, SliceRows: options.SliceRows,
 		AllowExtensions: options.AllowExtensions, Progress: options.Progress,
 	}
@@ -132,7 +132,7 @@ func newJob(w *workload.Workload, options *Options) (*target.Job, error) {
 		for _, rows := range job.Sizes {
 			total += rows
 		}
-		return fit.Run(ctx, fit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
+		return rowfit.Run(ctx, rowfit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
 			Solver: backEnd, Fitted: job.Stage("fitting", total), Ready: ready, Log: options.Log})
 	}
 	return job, nil

@@ -15,10 +15,10 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/pgrepro/pgrepro/internal/admin"
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/pgbouncer"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/record/adminapi"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgbouncer"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 // route is one way to the server.
@@ -39,7 +39,7 @@ type bench struct {
 	dir      string
 	server   *localpg.Server
 	routes   [3]route
-	admin    admin.Client
+	admin    adminapi.Client
 	cleanups []func()
 }
 
@@ -123,7 +123,7 @@ func (b *bench) startProxy(ctx context.Context, listen, adminAddr string, flags 
 		return err
 	}
 	b.cleanups = append(b.cleanups, func() { _ = cmd.Process.Signal(syscall.SIGTERM); _ = cmd.Wait() })
-	b.routes[viaPgrepro], b.admin = b.routeTo(listen, cmd.Process.Pid), admin.Client{Address: adminAddr}
+	b.routes[viaPgrepro], b.admin = b.routeTo(listen, cmd.Process.Pid), adminapi.Client{Address: adminAddr}
 	for deadline := time.Now().Add(30 * time.Second); ; time.Sleep(50 * time.Millisecond) {
 		if _, err := b.admin.Status(ctx); err == nil || time.Now().After(deadline) {
 			return err

@@ -17,9 +17,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/verify"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/lab/verify"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 const original = "original"

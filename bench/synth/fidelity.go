@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/verify"
+	"github.com/pgrepro/pgrepro/internal/lab/verify"
 )
 
 // fidelity builds a copy from queries/, and verifies those and then unseen/ on it.

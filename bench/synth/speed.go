@@ -13,7 +13,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/pgrepro/pgrepro/internal/localpg"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
 )
 
 func seconds(d time.Duration) string { return fmt.Sprintf("%.1f s", d.Seconds()) }

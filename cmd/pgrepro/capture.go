@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textfile"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/text/textfile"
 )
 
 // addSnapshotFlags registers the flags of every command that reads production's catalogs.

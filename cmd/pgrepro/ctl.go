@@ -11,18 +11,19 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/admin"
-	"github.com/pgrepro/pgrepro/internal/config"
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/admin"
+	"github.com/pgrepro/pgrepro/internal/record/adminapi"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/spelling"
 )
 
 const defaultAdmin = "127.0.0.1:6544"
 
 func newCtlCommand() *cobra.Command {
-	var client admin.Client
+	var client adminapi.Client
 	var asJSON bool
 	// action makes a subcommand that calls the proxy and prints its status afterwards.
-	action := func(use, short, example string, arguments cobra.PositionalArgs, call func(context.Context, []string) (admin.Status, error)) *cobra.Command {
+	action := func(use, short, example string, arguments cobra.PositionalArgs, call func(context.Context, []string) (adminapi.Status, error)) *cobra.Command {
 		return &cobra.Command{Use: use, Short: short, Example: example, Args: arguments, RunE: func(cmd *cobra.Command, args []string) error {
 			status, err := call(cmd.Context(), args)
 			if err != nil {
@@ -32,7 +33,7 @@ func newCtlCommand() *cobra.Command {
 		}}
 	}
 	post := func(route, short string) *cobra.Command {
-		return action(route, short, "  pgrepro ctl "+route, cobra.NoArgs, func(ctx context.Context, _ []string) (admin.Status, error) { return client.Post(ctx, route) })
+		return action(route, short, "  pgrepro ctl "+route, cobra.NoArgs, func(ctx context.Context, _ []string) (adminapi.Status, error) { return client.Post(ctx, route) })
 	}
 
 	set := commandGroup("set", "Change a threshold or the sampling")
@@ -43,18 +44,18 @@ func newCtlCommand() *cobra.Command {
   pgrepro ctl set threshold 30s user reporting
   pgrepro ctl set threshold off application pg_dump
   pgrepro ctl set threshold default user reporting`, cobra.RangeArgs(1, 3),
-			func(ctx context.Context, args []string) (admin.Status, error) {
+			func(ctx context.Context, args []string) (adminapi.Status, error) {
 				change, err := thresholdChange(args)
 				if err != nil {
-					return admin.Status{}, err
+					return adminapi.Status{}, err
 				}
 				return client.SetThreshold(ctx, change)
 			}),
 		action("sample SHARE", "Set the share of slow statements to capture, from 0 to 1", "  pgrepro ctl set sample 0.1", cobra.ExactArgs(1),
-			func(ctx context.Context, args []string) (admin.Status, error) {
+			func(ctx context.Context, args []string) (adminapi.Status, error) {
 				share, err := strconv.ParseFloat(args[0], 64)
 				if err != nil || !(share >= 0 && share <= 1) {
-					return admin.Status{}, usageErrorf("sample is %q; give a share from 0 to 1", args[0])
+					return adminapi.Status{}, usageErrorf("sample is %q; give a share from 0 to 1", args[0])
 				}
 				return client.SetSample(ctx, share)
 			}),
@@ -66,7 +67,7 @@ func newCtlCommand() *cobra.Command {
   pgrepro ctl pause --admin 127.0.0.1:6544`
 	cmd.AddCommand(
 		action("status", "Show the proxy's settings and counters", "  pgrepro ctl status --json", cobra.NoArgs,
-			func(ctx context.Context, _ []string) (admin.Status, error) { return client.Status(ctx) }),
+			func(ctx context.Context, _ []string) (adminapi.Status, error) { return client.Status(ctx) }),
 		post("pause", "Stop capturing; relaying goes on"),
 		post("resume", "Capture again"),
 		post("reload", "Read the config file and the certificate again"),
@@ -89,12 +90,12 @@ func commandGroup(use, short string) *cobra.Command {
 		if len(args) == 0 {
 			return usageErrorf("%s needs one of: %s", use, strings.Join(names, ", "))
 		}
-		return usageErrorf("%s has no %q%s", use, args[0], config.Suggest(args[0], names))
+		return usageErrorf("%s has no %q%s", use, args[0], spelling.Suggest(args[0], names))
 	}}
 }
 
-func thresholdChange(args []string) (admin.ThresholdChange, error) {
-	change := admin.ThresholdChange{Threshold: args[0]}
+func thresholdChange(args []string) (adminapi.ThresholdChange, error) {
+	change := adminapi.ThresholdChange{Threshold: args[0]}
 	if len(args) > 1 {
 		field := map[string]*string{"database": &change.Database, "user": &change.User, "application": &change.Application}[args[1]]
 		if field == nil || len(args) != 3 || args[2] == "" {
@@ -110,7 +111,7 @@ func thresholdChange(args []string) (admin.ThresholdChange, error) {
 	return change, nil
 }
 
-func printStatus(out io.Writer, status admin.Status, asJSON bool) error {
+func printStatus(out io.Writer, status adminapi.Status, asJSON bool) error {
 	if asJSON {
 		return printJSON(out, status)
 	}

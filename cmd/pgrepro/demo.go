@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/demo"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/demo"
 )
 
 func newDemoCommand() *cobra.Command {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 func newDoctorCommand() *cobra.Command {

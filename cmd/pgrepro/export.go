@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgrepro/pgrepro/internal/redact"
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 	"github.com/pgrepro/pgrepro/store"
 )
 

@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/verify"
+	"github.com/pgrepro/pgrepro/internal/lab/verify"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/store"
 )
 

@@ -6,8 +6,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textfile"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/text/textfile"
 	"github.com/pgrepro/pgrepro/proxy"
 )
 

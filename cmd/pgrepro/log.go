@@ -5,7 +5,7 @@ import (
 	"io"
 	"log/slog"
 
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 func newLogger(out io.Writer, levelName, format string) (*slog.Logger, error) {

@@ -13,7 +13,7 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 // The exit codes, which docs/commands.md lists.

@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/replay"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // measurement holds the flags of the commands that run captured queries on a copy.

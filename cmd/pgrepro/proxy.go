@@ -14,7 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/admin"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/admin"
+	"github.com/pgrepro/pgrepro/internal/record/adminapi"
 	"github.com/pgrepro/pgrepro/proxy"
 	"github.com/pgrepro/pgrepro/store"
 )
@@ -72,9 +73,9 @@ func runProxy(cmd *cobra.Command, options *proxyOptions) error {
 	if err != nil {
 		return startError(err)
 	}
-	api := &admin.API{Proxy: server, Version: versionText(), Log: log, Captures: func() admin.Captures {
+	api := &admin.API{Proxy: server, Version: versionText(), Log: log, Captures: func() adminapi.Captures {
 		s := capturer.Stats()
-		return admin.Captures{Queued: s.Queued, Stored: s.Captured, Counted: s.Counted, Ignored: s.Ignored, Dropped: s.Dropped, Failed: s.Failed}
+		return adminapi.Captures{Queued: s.Queued, Stored: s.Captured, Counted: s.Counted, Ignored: s.Ignored, Dropped: s.Dropped, Failed: s.Failed}
 	}}
 	api.Reload = (&reloader{cmd: cmd, api: api, store: captured, last: policy}).reload
 	adminAddress := adminOff

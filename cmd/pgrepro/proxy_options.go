@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pgrepro/pgrepro/capture"
-	"github.com/pgrepro/pgrepro/internal/admin"
-	"github.com/pgrepro/pgrepro/internal/config"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/admin"
+	"github.com/pgrepro/pgrepro/internal/text/units"
 	"github.com/pgrepro/pgrepro/proxy"
 )
 
@@ -25,7 +25,7 @@ const (
 
 type proxyOptions struct {
 	relay                 proxy.Options
-	maxStatement, maxPlan config.Size
+	maxStatement, maxPlan units.Size
 	drainTimeout          time.Duration
 	admin, adminToken     string
 	capture               capture.LiveOptions

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pgrepro/pgrepro/internal/admin"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/admin"
 	"github.com/pgrepro/pgrepro/proxy"
 	"github.com/pgrepro/pgrepro/store"
 )

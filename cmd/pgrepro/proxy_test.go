@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/pgrepro/pgrepro/internal/config"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/config"
 	"github.com/pgrepro/pgrepro/proxy"
 )
 

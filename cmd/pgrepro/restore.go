@@ -6,8 +6,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/replay"
-	"github.com/pgrepro/pgrepro/internal/safetext"
+	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 func newRestoreCommand() *cobra.Command {

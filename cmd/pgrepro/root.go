@@ -11,7 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pgrepro/pgrepro/internal/config"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/config"
+	"github.com/pgrepro/pgrepro/internal/text/spelling"
 )
 
 func commands() []*cobra.Command {
@@ -142,5 +143,5 @@ func suggestFlag(cmd *cobra.Command, err error) error {
 	}
 	var names []string
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) { names = append(names, flag.Name) })
-	return fmt.Errorf("%w%s", err, config.Suggest(unknown.GetSpecifiedName(), names))
+	return fmt.Errorf("%w%s", err, spelling.Suggest(unknown.GetSpecifiedName(), names))
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/localpg"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
 )
 
 func newServerCommand() *cobra.Command {

@@ -9,10 +9,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/config"
-	"github.com/pgrepro/pgrepro/internal/safetext"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
+	"github.com/pgrepro/pgrepro/internal/text/units"
 	"github.com/pgrepro/pgrepro/store"
 )
 
@@ -59,7 +59,7 @@ func (s *reportingStore) Put(query *workload.Query, snapshot *catalog.Snapshot) 
 // storeLimits holds the flags that bound a store which a long-running command fills.
 type storeLimits struct {
 	maxAge  time.Duration
-	maxSize config.Size
+	maxSize units.Size
 }
 
 func (l *storeLimits) addFlags(flags *pflag.FlagSet) {

@@ -6,10 +6,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/replay"
-	"github.com/pgrepro/pgrepro/internal/report"
-	"github.com/pgrepro/pgrepro/internal/trial"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/lab/report"
+	"github.com/pgrepro/pgrepro/internal/lab/trial"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 func newTryCommand() *cobra.Command {

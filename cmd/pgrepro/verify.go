@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/replay"
-	"github.com/pgrepro/pgrepro/internal/report"
-	"github.com/pgrepro/pgrepro/internal/verify"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/lab/report"
+	"github.com/pgrepro/pgrepro/internal/lab/verify"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 func newVerifyCommand() *cobra.Command {

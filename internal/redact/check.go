@@ -8,10 +8,10 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // test is a predicate on one column, which must say of each stand-in what it says of the real value.

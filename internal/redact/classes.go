@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
-	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
 )
 
 // field is a column of one table.

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
 )
 
 // epoch is 2000-01-01, from which the server counts, on the scalar line.

@@ -4,10 +4,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/extstats"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/copy/extstats"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 func TestDatumsAreTheServers(t *testing.T) {

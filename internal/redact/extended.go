@@ -3,9 +3,9 @@ package redact
 import (
 	"slices"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/extstats"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/copy/extstats"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 func (r *redactor) addExtended(table *catalog.Table, extended *catalog.ExtendedStats) {

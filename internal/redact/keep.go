@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/config"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/text/spelling"
 )
 
 // keptColumns finds the columns that --keep names, in their tables' partitions and children too.
@@ -25,7 +25,7 @@ func keptColumns(snapshot *catalog.Snapshot, names []string) (map[*catalog.Colum
 		}
 		switch len(found) {
 		case 0:
-			return nil, fmt.Errorf("--keep %s: no captured table has that column; write table.column%s", name, config.Suggest(name, known))
+			return nil, fmt.Errorf("--keep %s: no captured table has that column; write table.column%s", name, spelling.Suggest(name, known))
 		case 1:
 			keep(snapshot, found[0].table, found[0].column.Name, kept)
 		default:

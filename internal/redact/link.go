@@ -6,11 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
-	"github.com/pgrepro/pgrepro/internal/scalar"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // secret is one constant of a query, with every place where the SQL and the plan show it.

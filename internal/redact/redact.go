@@ -21,10 +21,10 @@ import (
 	"log/slog"
 	"math/rand/v2"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
-	"github.com/pgrepro/pgrepro/internal/workload"
 )
 
 // Level says how much is taken out. It is a flag's value.

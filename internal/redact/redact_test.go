@@ -10,12 +10,12 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/capturetest"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/extstats"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
+	"github.com/pgrepro/pgrepro/internal/copy/extstats"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/redact"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/testkit/capturetest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
 
 func TestMain(m *testing.M) { pgtest.Main(m) }

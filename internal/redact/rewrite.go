@@ -10,12 +10,12 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/scalar"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textform"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // rewriteQuery puts the redacted text into the captured query. It returns false if that must be left out.

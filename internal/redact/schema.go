@@ -5,10 +5,10 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // readSchema notes the schema's constants as public, and returns the conditions that it puts on columns.

@@ -8,11 +8,11 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
-	"github.com/pgrepro/pgrepro/internal/scalar"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // addSecrets decides what becomes of each constant of a query, and adds those that need a stand-in.

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/redact/internal/oracle"
 )
 

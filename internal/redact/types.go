@@ -6,9 +6,9 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/scalar"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // family says how a type's values are split into leaves.

@@ -6,9 +6,9 @@ import (
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
-	"github.com/pgrepro/pgrepro/internal/literals"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // clause is an expression of the schema, of a plan or of a statement, with its columns resolved.

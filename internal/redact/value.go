@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/redact/internal/standin"
-	"github.com/pgrepro/pgrepro/internal/scalar"
-	"github.com/pgrepro/pgrepro/internal/textform"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
 )
 
 // value is a real value, split into the leaves from whose stand-ins its own is put together.

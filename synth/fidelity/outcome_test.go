@@ -5,10 +5,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/capturetest"
-	"github.com/pgrepro/pgrepro/internal/pgtest"
-	"github.com/pgrepro/pgrepro/internal/plan"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/testkit/capturetest"
+	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/synth"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/capturetest"
+	"github.com/pgrepro/pgrepro/internal/testkit/capturetest"
 	"github.com/pgrepro/pgrepro/synth"
 )
 

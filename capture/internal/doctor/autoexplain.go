@@ -11,9 +11,9 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/config"
-	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/text/units"
 )
 
 // wanted lists auto_explain's settings, with the value to suggest and those that serve too.
@@ -106,7 +106,7 @@ func limit(values map[string]string) (time.Duration, bool) {
 	if strings.Trim(text, "0123456789") == "" {
 		text += "ms"
 	}
-	duration, err := config.ParseDuration(text)
+	duration, err := units.ParseDuration(text)
 	return duration, err == nil
 }
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // Level says how much a finding matters.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // relationsSQL takes the relations, and whether the statement writes, which brings in defaults and rules.

@@ -13,9 +13,9 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/script"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
-	"github.com/pgrepro/pgrepro/internal/plan"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
-	"github.com/pgrepro/pgrepro/internal/workload"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // Statement returns the statement of a text that a plan belongs to, with the

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/plan"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
 )
 
 var (

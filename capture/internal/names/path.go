@@ -3,7 +3,7 @@ package names
 import (
 	"strings"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // Path returns the schemas in which a role looks for names under that search_path.

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/textfile"
+	"github.com/pgrepro/pgrepro/internal/text/textfile"
 )
 
 var gzipMagic = []byte{0x1f, 0x8b}

@@ -12,8 +12,8 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // The settings that hold a session's identity.

@@ -18,8 +18,8 @@ import (
 	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
-	"github.com/pgrepro/pgrepro/internal/safetext"
-	"github.com/pgrepro/pgrepro/internal/sqlstate"
+	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 // Marker begins every statement that capture sends.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/pgrepro/pgrepro/capture/internal/names"
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // definitions holds, per catalog, a query for (oid, kind, namespace, name, arguments, owner, ddl).

@@ -15,7 +15,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // Request says where the search for objects starts.

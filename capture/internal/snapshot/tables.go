@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/pgrepro/pgrepro/capture/internal/names"
-	"github.com/pgrepro/pgrepro/internal/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // sizeJSON describes the pg_class row c. Before 14, zeros stood for "never analysed".

@@ -7,7 +7,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 	"github.com/pganalyze/pg_query_go/v6/parser"
 
-	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // Piece is the text of one statement of a script.

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/pgrepro/pgrepro/capture/internal/names"
-	"github.com/pgrepro/pgrepro/internal/sqltext"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // Statement is one SQL statement.

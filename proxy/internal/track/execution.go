@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 	"github.com/pgrepro/pgrepro/proxy/internal/words"
 )

@@ -4,7 +4,7 @@ import (
 	"hash/maphash"
 	"slices"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 )
 
 // Beyond these limits a session's state counts as unknown, until DISCARD ALL.

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
 

@@ -3,7 +3,7 @@ package track
 import (
 	"strconv"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 	"github.com/pgrepro/pgrepro/proxy/internal/words"
 )
 

@@ -14,7 +14,7 @@ package track
 import (
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/traffic"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 	"github.com/pgrepro/pgrepro/proxy/internal/words"
 )

@@ -16,10 +16,10 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/pgrepro/pgrepro/internal/catalog"
-	"github.com/pgrepro/pgrepro/internal/localpg"
-	"github.com/pgrepro/pgrepro/internal/scratch"
-	"github.com/pgrepro/pgrepro/internal/unprivileged"
+	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/copy/scratch"
+	"github.com/pgrepro/pgrepro/internal/copy/unprivileged"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // Options says where to work.

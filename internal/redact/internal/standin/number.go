@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
 )
 
 // Numbers is a pool of numbers, moments or spans of time.

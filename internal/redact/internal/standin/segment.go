@@ -3,7 +3,7 @@ package standin
 import (
 	"math/big"
 
-	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
 )
 
 // place assigns the knots from first to last, which have no pinned one among them.

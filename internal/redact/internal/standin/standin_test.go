@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/pgrepro/pgrepro/internal/scalar"
+	"github.com/pgrepro/pgrepro/internal/sql/scalar"
 )
 
 func TestMain(m *testing.M) {

@@ -1,0 +1,36 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
+)
+
+// ErrTimeout says that a run was stopped at its time limit.
+var ErrTimeout = errors.New("it ran longer than --timeout")
+
+// Repeat returns the plans of several runs of a query, after one that warms the cache.
+// Without options.Analyze it returns one estimated plan.
+func (c *Copy) Repeat(ctx context.Context, query *workload.Query, runs int, options Options) ([]*plan.Plan, error) {
+	var plans []*plan.Plan
+	for range 1 + runs {
+		text, err := c.Explain(ctx, query, options)
+		if sqlstate.Of(err) == sqlstate.Cancelled && options.Timeout > 0 && ctx.Err() == nil {
+			return nil, fmt.Errorf("%w, %s", ErrTimeout, options.Timeout)
+		} else if err != nil {
+			return nil, err
+		}
+		run, err := plan.Parse(text)
+		if err != nil {
+			return nil, err
+		}
+		if plans = append(plans, run); !options.Analyze {
+			return plans, nil
+		}
+	}
+	return plans[1:], nil
+}

@@ -1,0 +1,121 @@
+package view
+
+import (
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+)
+
+// Simplify returns a block with the same count. Chained equalities become one
+// condition, and a parent that is joined along a foreign key and not otherwise
+// used is left out, so that many operators of a plan turn out to ask the same.
+func Simplify(b *Block) *Block {
+	b = &Block{Sources: slices.Clone(b.Sources), Conds: MergeEqualities(b.Conds), Weights: b.Weights, Outputs: slices.Clone(b.Outputs)}
+	for slices.ContainsFunc(b.Sources, b.dropParent) {
+		b.Conds = MergeEqualities(b.Conds)
+	}
+	return b
+}
+
+// MergeEqualities joins equalities that share a column, and drops repeated conditions on one column.
+func MergeEqualities(conds []*Expr) []*Expr {
+	var merged []*Expr
+	for _, cond := range conds {
+		if cond.Op != Equal {
+			if indexOf(merged, cond) < 0 {
+				merged = append(merged, cond)
+			}
+			continue
+		}
+		class := Apply(Equal)
+		absorb := func(e *Expr) {
+			for _, member := range e.Args {
+				if indexOf(class.Args, member) < 0 {
+					class.Args = append(class.Args, member)
+				}
+			}
+		}
+		absorb(cond)
+		merged = slices.DeleteFunc(merged, func(other *Expr) bool {
+			shares := other.Op == Equal && slices.ContainsFunc(other.Args, func(e *Expr) bool { return indexOf(cond.Args, e) >= 0 })
+			if shares {
+				absorb(other)
+			}
+			return shares
+		})
+		if len(class.Args) == 1 {
+			class = NotNull(class.Args[0])
+		}
+		merged = append(merged, class)
+	}
+	return merged
+}
+
+func indexOf(exprs []*Expr, e *Expr) int {
+	return slices.IndexFunc(exprs, func(other *Expr) bool {
+		return other == e || e.Op == Leaf && other.Op == Leaf && other.Source == e.Source && other.Column == e.Column && other.SQL == e.SQL
+	})
+}
+
+// Equates reports whether one of the block's conditions makes the two columns equal.
+func (b *Block) Equates(x, y *Expr) bool {
+	return slices.ContainsFunc(b.Conds, func(cond *Expr) bool {
+		return cond.Op == Equal && indexOf(cond.Args, x) >= 0 && indexOf(cond.Args, y) >= 0
+	})
+}
+
+// ForeignKey returns the validated key along which the block joins child to parent, or nil.
+func (b *Block) ForeignKey(child, parent *Source) *catalog.Constraint {
+	for i := range child.Table.Constraints {
+		key := &child.Table.Constraints[i]
+		joined := child != parent && key.Kind == catalog.ForeignKey && !key.NotValid && key.References == parent.Table.Name
+		for j := 0; joined && j < len(key.Columns); j++ {
+			joined = b.Equates(Column(child, key.Columns[j]), Column(parent, key.ReferencedColumns[j]))
+		}
+		if joined {
+			return key
+		}
+	}
+	return nil
+}
+
+// dropParent removes the source if only its key is used, and a child holds that key too.
+func (b *Block) dropParent(parent *Source) bool {
+	for _, child := range b.Sources {
+		key := b.ForeignKey(child, parent)
+		if key == nil {
+			continue
+		}
+		swap := func(e *Expr) *Expr {
+			if i := slices.Index(key.ReferencedColumns, e.Column); i >= 0 && e.Source == parent && e.Plain() {
+				return Column(child, key.Columns[i])
+			}
+			return e
+		}
+		rest := Block{Weights: b.Weights, Outputs: mapped(b.Outputs, swap)}
+		for _, cond := range b.Conds {
+			if cond.Op == Equal {
+				cond = Apply(Equal, mapped(cond.Args, swap)...)
+			}
+			rest.Conds = append(rest.Conds, cond)
+		}
+		if slices.ContainsFunc(rest.Exprs(), func(e *Expr) bool { return e.Uses(parent) }) {
+			continue
+		}
+		rest.Sources = slices.DeleteFunc(slices.Clone(b.Sources), func(s *Source) bool { return s == parent })
+		rest.Conds = slices.DeleteFunc(MergeEqualities(rest.Conds), func(cond *Expr) bool {
+			return cond.Op == Leaf && cond.Source.Table.Column(cond.Column).NotNull && cond.SQL == NotNull(Column(cond.Source, cond.Column)).SQL
+		})
+		*b = rest
+		return true
+	}
+	return false
+}
+
+func mapped(exprs []*Expr, change func(*Expr) *Expr) []*Expr {
+	out := make([]*Expr, len(exprs))
+	for i, e := range exprs {
+		out[i] = change(e)
+	}
+	return out
+}

@@ -1,0 +1,187 @@
+// Package analyse turns captured plans, and the schema's keys and CHECKs, into constraints.
+//
+// Two walks work together. describe goes up a plan and says which rows an
+// operator returns, as a union of branches. visit goes down and decides what
+// the printed counts say about those rows: a total, an interval or a bound.
+package analyse
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// Analysis is what a workload asks of the made-up rows.
+type Analysis struct {
+	Constraints []*view.Constraint
+	// Skipped lists the counts that cannot be modelled, each with its reason.
+	Skipped []workload.Outcome
+	// InOrder lists columns whose rows a scan found in physical order, whatever the statistics say.
+	InOrder []*catalog.Column
+	// Sizes holds the number of rows of each table that has storage, and FullSizes that at a scale of 1.
+	Sizes, FullSizes map[*catalog.Table]int64
+}
+
+// analyser holds the state for one query, or for one table's rules.
+type analyser struct {
+	schema    *schema
+	query     *workload.Query
+	statement *statement
+	subplans  map[string]*plan.Node
+	// prefixes holds, for an ordered input that was stopped early, how many rows were read.
+	prefixes map[*plan.Node]float64
+	// lookups holds, for the inner side of a left join that finds at most one row, that side.
+	lookups map[*view.Source]*view.Block
+	trees   map[string]*pg.Node
+
+	described, depth int
+
+	constraints []*view.Constraint
+	skipped     []workload.Outcome
+	inOrder     []*catalog.Column
+}
+
+func newAnalyser(schema *schema, query *workload.Query) *analyser {
+	return &analyser{
+		schema: schema, query: query, statement: readStatement(query, schema),
+		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{},
+		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{},
+	}
+}
+
+// Workload analyses every query. With a scale below 1, large tables and their counts shrink to that share.
+func Workload(w *workload.Workload, scale float64) *Analysis {
+	schema := newSchema(w.Catalog)
+	result := &Analysis{}
+	queries := slices.Clone(w.Queries)
+	slices.SortStableFunc(queries, func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) })
+	var found []*view.Constraint
+	for _, query := range queries {
+		a := newAnalyser(schema, query)
+		a.run()
+		found = append(found, a.constraints...)
+		result.InOrder = append(result.InOrder, a.inOrder...)
+		result.Skipped = append(result.Skipped, a.skipped...)
+	}
+	result.Constraints = subtractKnown(merge(found))
+	result.Sizes = sizes(w.Catalog, result.Constraints)
+	result.Constraints = append(result.Constraints, hints(result.Constraints, result.Sizes)...)
+	result.FullSizes = maps.Clone(result.Sizes)
+	leaveRoomForKeys(w.Catalog, result.FullSizes)
+	if scale > 0 && scale < 1 {
+		result.shrink(scale)
+	}
+	leaveRoomForKeys(w.Catalog, result.Sizes)
+	return result
+}
+
+func (a *analyser) run() {
+	if len(a.query.Plan) == 0 {
+		a.skip("plan", "all row counts", "no plan was captured")
+		return
+	}
+	captured, err := plan.Parse(a.query.Plan)
+	if err == nil {
+		captured.Root.Walk(func(n *plan.Node) {
+			if len(inputs(n)) < leastInputs[n.Type] {
+				err = fmt.Errorf("the plan's %s lacks an input", n.Type)
+			}
+		})
+	}
+	switch {
+	case err != nil:
+		a.skip("plan", "all row counts", err.Error())
+	case !captured.Measured():
+		a.skip("plan", "all row counts", "the plan is an estimate, so the rows follow the statistics alone")
+	default:
+		captured.Root.Walk(a.registerSubplan)
+		a.visit(captured.Root, scope{driver: []branch{{share: 1}}, repeats: 1, processes: 1})
+	}
+}
+
+func (a *analyser) skip(kind, description, reason string) {
+	outcome := workload.Outcome{Queries: []string{a.query.ID}, Kind: kind, Description: description, High: -1, Status: workload.NotModelled, Reason: reason}
+	if !slices.ContainsFunc(a.skipped, func(o workload.Outcome) bool { return o.Description == description }) {
+		a.skipped = append(a.skipped, outcome)
+	}
+}
+
+// merge makes one constraint of those that count the same view, given oldest first.
+func merge(constraints []*view.Constraint) []*view.Constraint {
+	var merged []*view.Constraint
+	byKey := map[string]*view.Constraint{}
+	for _, c := range constraints {
+		key := c.Key()
+		kept := byKey[key]
+		if kept == nil {
+			byKey[key] = c
+			merged = append(merged, c)
+			continue
+		}
+		low, high := max(kept.Low, c.Low), min(kept.High, c.High)
+		switch {
+		case low <= high:
+			if low == c.Low && high == c.High {
+				kept.Likely = max(kept.Likely, c.Likely)
+			}
+			kept.Low, kept.High = low, high
+		case c.Firmness > kept.Firmness:
+			kept.Low, kept.High = c.Low, c.High
+		case c.Firmness == kept.Firmness:
+			// Halfway between the two is the nearest fit. The outcome still counts as missed.
+			kept.Conflict = fmt.Sprintf("query %s saw %s and query %s saw %s", kept.Queries[0], span(kept), c.Queries[0], span(c))
+			kept.Low = math.Round((low + high) / 2)
+			kept.High = kept.Low
+		}
+		kept.Rounded = kept.Rounded || c.Rounded
+		kept.Firmness = max(kept.Firmness, c.Firmness)
+		if !slices.Contains(kept.Queries, c.Queries[0]) {
+			kept.Queries = append(kept.Queries, c.Queries[0])
+		}
+	}
+	return merged
+}
+
+// subtractKnown takes out of a union the branches that are counted on their own.
+// What is left of a left join, say, is then the number of rows with no match.
+func subtractKnown(constraints []*view.Constraint) []*view.Constraint {
+	known := map[string]*view.Constraint{}
+	for _, c := range constraints {
+		if c.Measure == view.Rows && len(c.Terms) == 1 && c.Firmness == view.Observed && c.High-c.Low <= narrow {
+			known[c.Terms[0].Key()] = c
+		}
+	}
+	for _, c := range constraints {
+		for i := len(c.Terms) - 1; i >= 0 && c.Measure == view.Rows && len(c.Terms) > 1; i-- {
+			part := known[c.Terms[i].Key()]
+			// A part that is only known to a range widens what is left, so that is done once at most.
+			if part == nil || part.Low > c.High || part.Low < part.High && len(c.Terms) > 2 {
+				continue
+			}
+			c.Low, c.High = max(0, c.Low-part.High), c.High-part.Low
+			c.Terms = slices.Delete(c.Terms, i, i+1)
+		}
+	}
+	return constraints
+}
+
+// narrow is the width of a range that rounding among a few parallel processes leaves.
+const narrow = 8
+
+func span(c *view.Constraint) string {
+	switch {
+	case math.IsInf(c.High, 1):
+		return fmt.Sprintf("at least %.0f", c.Low)
+	case c.Low == c.High:
+		return fmt.Sprintf("%.0f", c.Low)
+	}
+	return fmt.Sprintf("%.0f to %.0f", c.Low, c.High)
+}

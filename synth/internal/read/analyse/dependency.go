@@ -1,0 +1,87 @@
+package analyse
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// keySide is one table's part of a join's group keys.
+type keySide struct {
+	block *view.Block
+	// dependent and independent are its distinct keys if the filter's columns fix the keys, or have no bearing on them.
+	dependent, independent float64
+}
+
+func (s keySide) keys(independence float64) float64 {
+	return max(1, math.Pow(s.dependent, 1-independence)*math.Pow(s.independent, independence))
+}
+
+// dependencyHints shares out a join's group count among the filtered tables that give its keys.
+// For example: 25 regions hold 1,000 cities, a query keeps one region, and groups by city and one
+// of 7 years. It gets 280 groups, not 7,000, so the region's rows must hold only 40 cities.
+func dependencyHints(c *view.Constraint, counts map[string]float64, sizes map[*catalog.Table]int64) []*view.Constraint {
+	block := c.Terms[0].Block
+	rows, known := counts[view.Simplify(&view.Block{Sources: block.Sources, Conds: block.Conds}).Key()]
+	if !known || c.High > 0.8*rows || slices.ContainsFunc(block.Outputs, func(e *view.Expr) bool { return !e.Plain() }) {
+		return nil
+	}
+	var sides []keySide
+	for _, source := range block.Sources {
+		if side, ok := sideOf(block, source, counts, float64(sizes[source.Table])); ok {
+			sides = append(sides, side)
+		}
+	}
+	// Among p possible keys, n rows at random meet p * (1 - exp(-n/p)).
+	const mostDependent = -0.25
+	low, high := mostDependent, 1.0
+	for range 30 {
+		middle, possible := (low+high)/2, 1.0
+		for _, side := range sides {
+			possible *= side.keys(middle)
+		}
+		if possible*-math.Expm1(-rows/possible) < c.High {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	if low == mostDependent {
+		return nil // the filters do not explain so few groups: the joined rows do, which come several to a key
+	}
+	largest := slices.MaxFunc(block.Sources, func(a, b *view.Source) int { return cmp.Compare(sizes[a.Table], sizes[b.Table]) })
+	var derived []*view.Constraint
+	for _, side := range sides {
+		// The largest table is fitted to the count itself.
+		if keys := math.Round(side.keys(low)); keys < 0.6*side.independent && side.block.Sources[0] != largest {
+			derived = append(derived, hint(c, view.Distinct, side.block, keys, keys))
+		}
+	}
+	return derived
+}
+
+func sideOf(block *view.Block, source *view.Source, counts map[string]float64, rows float64) (keySide, bool) {
+	filtered := &view.Block{Sources: []*view.Source{source}, Conds: conditionsOn(block, source)}
+	passing, known := counts[filtered.Key()]
+	if !known {
+		passing = rows
+	}
+	keys := 1.0
+	for _, key := range block.Outputs {
+		if key.Source == source {
+			filtered.Outputs = append(filtered.Outputs, key)
+			keys = min(rows, keys*max(1, source.Table.Column(key.Column).Stats.DistinctIn(rows)))
+		}
+	}
+	side := keySide{block: filtered, dependent: keys * passing / max(rows, 1), independent: min(keys, passing)}
+	onKeys := func(ref *view.Expr) bool {
+		return slices.ContainsFunc(filtered.Outputs, func(key *view.Expr) bool { return key.Column == ref.Column })
+	}
+	if slices.ContainsFunc(filtered.Conds, func(cond *view.Expr) bool { return slices.ContainsFunc(cond.Free(), onKeys) }) {
+		side.independent = side.dependent
+	}
+	return side, len(filtered.Outputs) > 0
+}

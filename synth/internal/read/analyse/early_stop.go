@@ -1,0 +1,324 @@
+package analyse
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// streams reports whether an operator reads its first input only as far as its own parent reads.
+func streams(n *plan.Node) bool {
+	switch n.Type {
+	case "Sort", "Hash":
+		return false
+	case "Aggregate", "SetOp":
+		return n.Strategy == "Sorted"
+	}
+	return true
+}
+
+// orderedInput follows the first inputs down to the operator that fixes the order of the rows.
+// It returns nil where there is none.
+func orderedInput(n *plan.Node) *plan.Node {
+	for n != nil && !fixesOrder(n) {
+		n = orderFrom(n)
+	}
+	return n
+}
+
+// fixesOrder includes a merge of sorts: each worker reads ahead, so only the merged count tells the position.
+func fixesOrder(n *plan.Node) bool {
+	children := inputs(n)
+	return n.Relation != "" || n.Type == "Sort" || n.Type == "Gather Merge" && len(children) > 0 && children[0].Type == "Sort"
+}
+
+// orderFrom returns the input whose order an operator keeps, or nil.
+func orderFrom(n *plan.Node) *plan.Node {
+	children := inputs(n)
+	if len(children) == 0 || !streams(n) || n.Type == "Append" || n.Type == "Merge Append" {
+		return nil
+	}
+	return children[0]
+}
+
+// sortKeys returns the keys by which such an operator orders its rows. With none, the order is physical.
+func (a *analyser) sortKeys(n *plan.Node) []string {
+	if n.Type == "Gather Merge" {
+		n = inputs(n)[0]
+	}
+	table, err := a.schema.scanned(n)
+	if err != nil || table.Index(n.Index) == nil {
+		return n.SortKey
+	}
+	var keys []string
+	for _, key := range table.Index(n.Index).Keys {
+		text := key.Expression
+		if key.Column != "" {
+			text = catalog.Quote(n.Alias) + "." + catalog.Quote(key.Column)
+		}
+		if key.Descending != (n.Direction == "Backward") {
+			text += " DESC"
+		}
+		keys = append(keys, text)
+	}
+	return keys
+}
+
+// outputOrder returns all the keys by which an operator's rows come out, or nil.
+// orderedInput looks past an Incremental Sort, to an input that has only the first of them.
+func (a *analyser) outputOrder(n *plan.Node) []string {
+	for n != nil && !fixesOrder(n) && n.Type != "Incremental Sort" {
+		n = orderFrom(n)
+	}
+	if n == nil {
+		return nil
+	}
+	return a.sortKeys(n)
+}
+
+// direction is how a sort key orders its values.
+type direction struct{ descending, nullsFirst bool }
+
+func splitDirection(key string) (string, direction) {
+	key, first := strings.CutSuffix(key, " NULLS FIRST")
+	key, last := strings.CutSuffix(key, " NULLS LAST")
+	key, descending := strings.CutSuffix(key, " DESC")
+	return key, direction{descending, first || descending && !last}
+}
+
+func withoutDirections(sortKeys []string) []string {
+	keys := make([]string, len(sortKeys))
+	for i, key := range sortKeys {
+		keys[i], _ = splitDirection(key)
+	}
+	return keys
+}
+
+// position returns numbers that ascend in the order of the keys, with the physical order breaking ties.
+func (a *analyser) position(keys []string, b branch) ([]*view.Expr, error) {
+	var position []*view.Expr
+	for _, key := range keys {
+		text, order := splitDirection(key)
+		e, err := a.value(text, b)
+		if err != nil {
+			return nil, err
+		}
+		if err := a.requireNumbers(e); err != nil {
+			if !e.Plain() {
+				return nil, err
+			}
+			e = &view.Expr{Op: view.Ordinal, Source: e.Source, Column: e.Column}
+		}
+		if order.descending {
+			e = negative(e)
+		}
+		null := math.Inf(1)
+		if order.nullsFirst {
+			null = -null
+		}
+		position = append(position, view.Apply(view.Coalesce, e, view.Num(null)))
+	}
+	for _, source := range b.sources {
+		position = append(position, view.Row(source))
+	}
+	return position, nil
+}
+
+// amongFirst returns the condition that b's row is among the first count that an ordered input reads.
+func (a *analyser) amongFirst(input *plan.Node, b branch, count float64) (*view.Expr, error) {
+	unfiltered := *input
+	unfiltered.Filter = ""
+	all, err := a.describeUncut(&unfiltered, branch{share: 1})
+	if err != nil {
+		return nil, err
+	}
+	if len(all) != 1 || len(all[0].weights) > 0 || input.OrderBy != "" {
+		return nil, errors.New("the order of its rows is not modelled")
+	}
+	keys := a.sortKeys(input)
+	theirs, err := a.position(keys, all[0])
+	if err != nil {
+		return nil, err
+	}
+	b.sources = b.sources[len(b.sources)-len(all[0].sources):]
+	own, err := a.position(keys, b)
+	return &view.Expr{Op: view.Prefix, Args: own, Value: count, Parts: []*view.Block{all[0].block(theirs...)}}, err
+}
+
+func rowsRead(n *plan.Node) float64 { return math.Round((n.Rows.Mean + n.RemovedByFilter) * n.Loops) }
+
+// cut records that an ordered input was stopped early. It reports whether that can be modelled.
+func (a *analyser) cut(input *plan.Node) bool {
+	if input == nil || input.Loops > 1 && !sharesRows(input) {
+		return false
+	}
+	a.prefixes[input] = rowsRead(input)
+	if _, err := a.describe(input, branch{share: 1}); err != nil {
+		delete(a.prefixes, input)
+		return false
+	}
+	return true
+}
+
+// reached reports whether a Limit may have stopped its input.
+func (a *analyser) reached(n *plan.Node) bool {
+	limit, known := a.statement.limitOver(n)
+	return !known || n.Loops > 1 || n.Rows.Mean >= limit
+}
+
+// skipsRows reports whether a Limit has an OFFSET.
+func skipsRows(limit *plan.Node) bool { return inputs(limit)[0].Rows.Mean > limit.Rows.Mean }
+
+func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
+	children := inputs(n)
+	if skipsRows(n) {
+		return nil, errors.New("the rows after an OFFSET are not modelled")
+	}
+	if !a.reached(n) || n.Loops <= 1 && a.cut(orderedInput(children[0])) {
+		return a.describe(children[0], in)
+	}
+	limit, known := a.statement.limitOver(n)
+	if !known {
+		return nil, errors.New("the value of its LIMIT is not known")
+	}
+	rows, err := a.describe(children[0], in.nested())
+	if err != nil {
+		return nil, err
+	}
+	if limit == 1 {
+		if first, known := a.firstRow(children[0], rows, in); known {
+			return []branch{first.where(exists(rows))}, nil
+		}
+	}
+	kept := in.times(view.Apply(view.Least, view.Num(limit), &view.Expr{Op: view.Count, Parts: blocks(rows)}))
+	if len(rows) > 0 {
+		kept.names = rows[0].rebind(in.names, func(name binding) binding {
+			resolve := name.resolve
+			name.source = nil
+			name.resolve = func(column string) (*view.Expr, error) {
+				if _, err := resolve(column); err != nil {
+					return nil, err
+				}
+				return nil, errors.New("it depends on which rows a repeated LIMIT kept")
+			}
+			return name
+		}).names
+	}
+	return []branch{kept}, nil
+}
+
+// firstRow lets later conditions use the columns of the row that comes first, as in "each order's latest payment".
+func (a *analyser) firstRow(input *plan.Node, rows []branch, in branch) (out branch, known bool) {
+	keys := a.outputOrder(input)
+	if len(rows) != 1 || len(keys) == 0 || !onlyTables(rows[0], in) {
+		return in, false
+	}
+	position, err := a.position(keys, rows[0])
+	if err != nil {
+		return in, false
+	}
+	if scan := orderedInput(input); scan != nil && scan.Direction == "Backward" {
+		position[len(keys)] = negative(position[len(keys)]) // equal keys then come against their physical order
+	}
+	out = a.lookUp(in, rows[0], position...)
+	out.output = rows[0].output
+	return out, true
+}
+
+// visitStopped models how far an operator was read before its parent had enough: the counts below hold within that prefix.
+func (a *analyser) visitStopped(child *plan.Node, s scope) {
+	input := orderedInput(child)
+	s.stopped = child.Loops != 1 || !a.cut(input)
+	a.visit(child, s)
+	if s.stopped || input == child && input.Filter == "" {
+		return
+	}
+	// The last row must lie near the end of the prefix, or the copy would stop sooner.
+	read, found := a.prefixes[input], child.Rows.Mean
+	most := math.Ceil(read*0.995) - 1
+	if found == 0 || most < found {
+		return
+	}
+	a.prefixes[input] = most
+	a.emit(child, s, measurement{kind: "position", high: found - 1, perView: true})
+	a.prefixes[input] = read
+	if input.Filter == "" || input.Loops > 1 || input == child && !slices.ContainsFunc(input.Children, isSubplan) {
+		return
+	}
+	// Other tables decide which row is the last, so the scan's own filter must leave them one there.
+	a.emit(input, s, measurement{kind: "position", low: 1, high: math.Inf(1), perView: true, weak: true, change: func(b branch) (branch, error) {
+		earlier, err := a.amongFirst(input, b, most)
+		return b.where(view.Apply(view.Not, earlier)), err
+	}})
+}
+
+// visitMerge models a merge join, which stops one side when the other ends.
+func (a *analyser) visitMerge(n *plan.Node, s scope) {
+	sides := inputs(n)
+	short := slices.IndexFunc(sides, a.stoppedShort)
+	for i, side := range sides {
+		own := s
+		input := orderedInput(side)
+		switch {
+		case i == 1 && !n.InnerUnique && side.Type != "Materialize" && side.Type != "Sort":
+			continue // rows that were read again count again
+		case input != nil && a.prefixes[input] > 0:
+		case i == short && !s.stopped && a.cut(input):
+			a.visit(side, own)
+			a.endsAt(n, input, sides[1-i], s)
+			delete(a.prefixes, input)
+			continue
+		case short < 0 && (input == nil || input.IndexCond != ""), i == short, i == 1 && a.prefixes[orderedInput(sides[0])] > 0:
+			own.stopped = true
+		}
+		a.visit(side, own)
+	}
+}
+
+// stoppedShort reports whether a side scans a whole index and clearly did not reach its end.
+func (a *analyser) stoppedShort(side *plan.Node) bool {
+	input := orderedInput(side)
+	if input == nil || input.IndexCond != "" {
+		return false
+	}
+	table, err := a.schema.scanned(input)
+	if err != nil || table.Index(input.Index) == nil || table.Index(input.Index).Predicate != "" {
+		return false
+	}
+	return rowsRead(input) < 0.98*estimatedRows(table)
+}
+
+// endsAt asks that the other side's keys end where the stopped side's reading did.
+func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
+	ended := orderedInput(other)
+	if ended == nil || len(a.sortKeys(ended)) == 0 {
+		return
+	}
+	read := a.prefixes[stopped]
+	for _, bound := range []struct{ count, low, high float64 }{{read, 0, 0}, {math.Floor(read * 0.99), 1, math.Inf(1)}} {
+		beyond := func(b branch) (branch, error) {
+			own, err := a.describeUncut(stopped, branch{})
+			if err != nil {
+				return b, err
+			}
+			first, err := a.amongFirst(stopped, own[0], bound.count)
+			if err != nil {
+				return b, err
+			}
+			keys, err := a.position(a.sortKeys(ended)[:1], b)
+			if err != nil {
+				return b, err
+			}
+			first.Args = keys[:1]
+			return b.where(view.Apply(view.Not, first)), a.requireNumbers(first.Args[0])
+		}
+		if join.JoinType == "Inner" || join.JoinType == "Semi" || other == inputs(join)[0] {
+			a.emit(other, s, measurement{kind: "position", low: bound.low, high: bound.high, perView: true, weak: true, change: beyond})
+		}
+	}
+}

@@ -1,0 +1,161 @@
+package analyse
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// maxGroupedBranches bounds the input of a grouping that is joined or filtered
+// further, since each branch then holds a copy of all the others.
+const maxGroupedBranches = 16
+
+// grouping lets later conditions use the aggregates of a group.
+type grouping struct {
+	// members describes anew the rows that share the current row's group.
+	members func() ([]branch, error)
+}
+
+// isGrouping leaves out a partial aggregate, whose groups its parent merges.
+func isGrouping(n *plan.Node) bool {
+	return n.PartialMode != "Partial" && (n.Type == "Aggregate" || n.Type == "Group" || n.Type == "Unique")
+}
+
+// groupKeys returns the expressions by which an operator groups. A plan does not print Unique's.
+func (a *analyser) groupKeys(n *plan.Node) ([]string, error) {
+	if len(n.GroupingSets) > 0 {
+		return nil, errors.New("what is done with the groups of grouping sets is not modelled")
+	}
+	if n.Type == "SetOp" {
+		_, columns, err := setSides(n)
+		return n.Output[:columns], err
+	}
+	if n.Type != "Unique" {
+		return n.GroupKey, nil
+	}
+	order := a.outputOrder(inputs(n)[0])
+	if count := a.statement.distinctOn; count > 0 {
+		if len(order) < count {
+			return nil, errors.New("the keys of DISTINCT ON are not in the plan")
+		}
+		order = order[:count]
+	} else if len(n.Output) > 0 {
+		return n.Output, nil
+	}
+	if len(order) == 0 {
+		return nil, errors.New("the keys of DISTINCT are not in the plan")
+	}
+	return withoutDirections(order), nil
+}
+
+// describeGroups models a group as its rows, each weighing one over the group's size.
+// Its aggregates become subqueries over the rows with the same keys.
+func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
+	keys, err := a.groupKeys(n)
+	if err != nil {
+		return nil, err
+	}
+	child := inputs(n)[0]
+	if len(keys) == 0 {
+		all := func() ([]branch, error) { return a.describe(child, in.nested()) }
+		in.groups = append(slices.Clip(in.groups), &grouping{members: all})
+		return []branch{in}, nil
+	}
+	rows, err := a.describe(child, in.nested())
+	if err != nil {
+		return nil, err
+	}
+	if len(rows) > maxGroupedBranches {
+		return nil, errors.New("it uses groups over too many partitions")
+	}
+	return expand(rows, func(row branch) ([]branch, error) {
+		group := &grouping{members: func() ([]branch, error) { return a.sameGroup(child, in, row, keys) }}
+		members, err := group.members()
+		if err != nil {
+			return nil, err
+		}
+		b := in.join(row).times(shareAmong(blocks(members)))
+		b.groups = append(slices.Clip(b.groups), group)
+		return []branch{b}, nil
+	})
+}
+
+// shareAmong returns one over the number of rows in the parts.
+func shareAmong(parts []*view.Block) *view.Expr {
+	size := &view.Expr{Op: view.Count, Parts: parts}
+	return view.Apply(view.Divide, view.Num(1), view.Apply(view.Greatest, size, view.Num(1)))
+}
+
+func (a *analyser) sameGroup(child *plan.Node, in, row branch, keys []string) ([]branch, error) {
+	others, err := a.describe(child, in.nested())
+	if err != nil {
+		return nil, err
+	}
+	return expand(others, func(other branch) ([]branch, error) {
+		other, err := a.agreeing(row, keys, other, keys)
+		return []branch{other}, err
+	})
+}
+
+// agreeing keeps those of other's rows whose keys equal row's.
+func (a *analyser) agreeing(row branch, ownKeys []string, other branch, theirKeys []string) (branch, error) {
+	own, err := a.values(ownKeys, row)
+	if err != nil {
+		return other, err
+	}
+	theirs, err := a.values(theirKeys, other)
+	for i := range min(len(own), len(theirs)) {
+		other = other.where(view.Apply(view.Equal, own[i], theirs[i]))
+	}
+	return other, err
+}
+
+func (a *analyser) countGroups(n *plan.Node, s scope) {
+	keys, err := a.groupKeys(n)
+	if err != nil {
+		a.skip("groups", label(n), err.Error())
+		return
+	}
+	if len(keys) == 0 || sharesRows(n) {
+		return
+	}
+	groups := total(n, n.RemovedByFilter)
+	groups.kind, groups.keys = "groups", keys
+	if a.correlated(n) && len(s.driver) > 0 {
+		driverSources := len(s.driver[0].sources)
+		groups.extraKeys = func(b branch) []*view.Expr {
+			return rowIDs(branch{sources: b.sources[:min(driverSources, len(b.sources))]}, 0)
+		}
+	} else {
+		groups.low, groups.high, groups.perView = n.Rows.Mean+n.RemovedByFilter, n.Rows.Mean+n.RemovedByFilter, true
+	}
+	if n.Type == "SetOp" {
+		a.emit(n, s, groups)
+		return
+	}
+	a.emit(inputs(n)[0], s, groups)
+	a.countHaving(n, s)
+}
+
+func (a *analyser) countHaving(n *plan.Node, s scope) {
+	if n.Filter != "" {
+		having := total(n)
+		having.kind = "having"
+		a.emit(n, s, having)
+	}
+}
+
+func (a *analyser) countGroupingSets(n *plan.Node, s scope) {
+	if a.correlated(inputs(n)[0]) {
+		a.skip("groups", label(n), "grouping sets in a correlated subquery are not modelled")
+		return
+	}
+	all := n.Sets()
+	sets := slices.DeleteFunc(slices.Clone(all), func(keys []string) bool { return len(keys) == 0 })
+	if groups := n.Rows.Mean + n.RemovedByFilter - float64(len(all)-len(sets)); len(sets) > 0 && groups >= 0 {
+		a.emit(inputs(n)[0], s, measurement{kind: "groups", low: groups, high: groups, perView: true, sets: sets})
+	}
+	a.countHaving(n, s)
+}

@@ -1,0 +1,186 @@
+package analyse
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// hints derives constraints on parent tables from counts over joins. Parents are
+// fitted first and then stay as they are, so they must leave their children room.
+func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+	counts := map[string]float64{}
+	for _, c := range constraints {
+		if c.Measure == view.Rows && len(c.Terms) == 1 && !math.IsInf(c.High, 1) {
+			counts[c.Terms[0].Key()] = (c.Low + c.High) / 2
+		}
+	}
+	var derived []*view.Constraint
+	for _, c := range constraints {
+		if c.Kind == "pages" {
+			continue
+		}
+		derived = append(derived, alternativeHints(c)...)
+		derived = append(derived, candidateHints(c)...)
+		if c.Measure == view.Distinct {
+			derived = append(derived, varietyHints(c)...)
+		}
+		stopsEarly := slices.ContainsFunc(c.Terms[0].Conds, func(cond *view.Expr) bool { return cond.Op == view.Prefix })
+		if len(c.Terms) != 1 || len(c.Terms[0].Sources) < 2 || len(c.Terms[0].Weights) > 0 || stopsEarly {
+			continue
+		}
+		if c.Measure == view.Distinct {
+			derived = append(derived, dependencyHints(c, counts, sizes)...)
+		} else {
+			derived = append(derived, skewHints(c, sizes)...)
+		}
+	}
+	// A child can leave some of its parents' keys unused, but cannot add any, so the larger demand stands.
+	slices.SortStableFunc(derived, func(a, b *view.Constraint) int { return cmp.Compare(b.Low, a.Low) })
+	kept := map[string]*view.Constraint{}
+	return slices.DeleteFunc(derived, func(c *view.Constraint) bool {
+		first := kept[c.Key()]
+		if first == nil {
+			kept[c.Key()] = c
+		} else if math.IsInf(first.High, 1) {
+			first.High = max(first.Low, c.High)
+		}
+		return first != nil
+	})
+}
+
+// varietyHints asks a table that gives all of a join's group keys to have that many among the rows it lets through.
+func varietyHints(c *view.Constraint) []*view.Constraint {
+	var own *view.Block
+	for _, term := range c.Terms {
+		keys := (&view.Block{Outputs: term.Outputs}).Free()
+		if len(keys) == 0 || slices.ContainsFunc(term.Outputs, func(e *view.Expr) bool { return e.Op != view.Leaf || e.Source != keys[0].Source }) {
+			return nil
+		}
+		block := &view.Block{Sources: []*view.Source{keys[0].Source}, Conds: conditionsOn(term.Block, keys[0].Source), Outputs: term.Outputs}
+		if own != nil && own.Key() != block.Key() || len(term.Tables()) == 1 {
+			return nil
+		}
+		own = block
+	}
+	return []*view.Constraint{hint(c, view.Distinct, own, c.Low, math.Inf(1))}
+}
+
+func hint(from *view.Constraint, measure view.Measure, block *view.Block, low, high float64) *view.Constraint {
+	return &view.Constraint{
+		Measure: measure, Terms: []view.Term{{Block: block, Share: 1}}, Low: low, High: high,
+		Firmness: view.Hint, Kind: "hint", Queries: slices.Clone(from.Queries[:1]),
+	}
+}
+
+// skewHints asks that the parents which pass a filter be ones that have enough children, by the child's
+// common values. If one tenant has a quarter of all rows, the tenant found by name must be that one.
+func skewHints(c *view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+	block := c.Terms[0].Block
+	if len(block.Sources) != 2 {
+		return nil
+	}
+	for i, child := range block.Sources {
+		parent := block.Sources[1-i]
+		key := block.ForeignKey(child, parent)
+		if key == nil || len(key.Columns) != 1 {
+			continue
+		}
+		fanOut := fanOutSQL(child.Table.Column(key.Columns[0]).Stats, float64(sizes[child.Table]), float64(sizes[parent.Table]))
+		filter := conditionsOn(block, parent)
+		if fanOut == "" || len(filter) == 0 {
+			continue
+		}
+		high := math.Inf(1)
+		if len(block.Conds) == len(filter)+1 {
+			high = math.Ceil(c.High * 1.1)
+		}
+		weight := &view.Expr{Op: view.Leaf, Source: parent, Column: key.ReferencedColumns[0], SQL: fanOut}
+		parents := &view.Block{Sources: []*view.Source{parent}, Conds: filter, Weights: []*view.Expr{weight}}
+		return []*view.Constraint{hint(c, view.Rows, parents, math.Floor(c.Low*0.9), high)}
+	}
+	return nil
+}
+
+// fanOutSQL returns the number of children by key, or "" if no parent has many times the average.
+func fanOutSQL(stats *catalog.Stats, children, parents float64) string {
+	common := stats.Slot(catalog.CommonValues)
+	if len(common.Values) == 0 || len(common.Values) != len(common.Numbers) || common.Numbers[0] < 0.005 || float64(common.Numbers[0])*parents < 3 {
+		return ""
+	}
+	var sql strings.Builder
+	rest := 1 - float64(stats.NullShare)
+	sql.WriteString("CASE " + column.Variable)
+	for i, value := range common.Values {
+		fmt.Fprintf(&sql, " WHEN %s THEN %.0f", catalog.Literal(value), float64(common.Numbers[i])*children)
+		rest -= float64(common.Numbers[i])
+	}
+	fmt.Fprintf(&sql, " ELSE %.0f END", max(rest, 0)*children/max(parents-float64(len(common.Values)), 1))
+	return sql.String()
+}
+
+// conditionsOn returns the block's conditions that use no other source.
+func conditionsOn(block *view.Block, source *view.Source) []*view.Expr {
+	return slices.DeleteFunc(slices.Clone(block.Conds), func(cond *view.Expr) bool {
+		return !onlyOn(cond, source) || len((&view.Block{Conds: []*view.Expr{cond}}).Tables()) > 0
+	})
+}
+
+// alternativeHints bounds the rows that pass an OR across tables by their own columns, since no child can take them out again.
+func alternativeHints(c *view.Constraint) []*view.Constraint {
+	alone := slices.IndexFunc(c.Terms, func(term view.Term) bool { return len(term.Sources) == 1 })
+	if alone < 0 || math.IsInf(c.High, 1) {
+		return nil
+	}
+	// A left join keeps a row whether it has a match or not, and its conditions are those of the matches.
+	term, source := c.Terms[alone], c.Terms[alone].Sources[0]
+	for _, matches := range c.Terms {
+		if len(matches.Sources) > len(term.Sources) && matches.Sources[0] == source {
+			term = matches
+		}
+	}
+	foreign := func(e *view.Expr) bool { return !onlyOn(e, source) }
+	own, across := &view.Block{Sources: []*view.Source{source}, Outputs: term.Outputs}, false
+	for _, cond := range term.Conds {
+		switch {
+		case !foreign(cond):
+			own.Conds = append(own.Conds, cond)
+		case cond.Op == view.Or && slices.ContainsFunc(cond.Args, func(arm *view.Expr) bool { return !foreign(arm) }):
+			own.Conds, across = append(own.Conds, view.Apply(view.Or, slices.DeleteFunc(slices.Clone(cond.Args), foreign)...)), true
+		case cond.Op != view.Equal || len(term.Sources) == 1:
+			return nil
+		}
+	}
+	if !across || len(term.Weights) > 0 || slices.ContainsFunc(term.Outputs, foreign) {
+		return nil
+	}
+	// The rest is left to the children, which may have to put the last row in a certain place.
+	return []*view.Constraint{hint(c, c.Measure, own, 0, math.Floor(0.95*c.High))}
+}
+
+// candidateHints asks that enough rows pass a table's own conditions for its subqueries to choose from.
+func candidateHints(c *view.Constraint) []*view.Constraint {
+	term := c.Terms[0]
+	if len(c.Terms) > 1 || len(term.Sources) > 1 || len(term.Weights) > 0 || c.Measure != view.Rows || c.Low == 0 {
+		return nil
+	}
+	foreign := func(cond *view.Expr) bool { return !onlyOn(cond, term.Sources[0]) }
+	own := &view.Block{Sources: term.Sources, Conds: slices.DeleteFunc(slices.Clone(term.Conds), foreign)}
+	if len(own.Conds) == 0 || len(own.Conds) == len(term.Conds) {
+		return nil
+	}
+	return []*view.Constraint{hint(c, view.Rows, own, math.Round(1.05*c.Low), math.Inf(1))}
+}
+
+// onlyOn reports whether an expression uses the source, and no other source or table.
+func onlyOn(e *view.Expr, source *view.Source) bool {
+	free, read := e.Free(), (&view.Block{Conds: []*view.Expr{e}}).Tables()
+	return len(free) > 0 && !slices.ContainsFunc(free, func(ref *view.Expr) bool { return ref.Source != source }) &&
+		!slices.ContainsFunc(read, func(table *catalog.Table) bool { return table != source.Table })
+}

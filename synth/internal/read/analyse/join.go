@@ -1,0 +1,127 @@
+package analyse
+
+import (
+	"fmt"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+func isJoin(n *plan.Node) bool {
+	return n.Type == "Nested Loop" || n.Type == "Hash Join" || n.Type == "Merge Join"
+}
+
+// describeJoin reduces every kind of join to inner joins and EXISTS.
+// A left join is its matches, plus its unmatched rows with NULL for the other side.
+func (a *analyser) describeJoin(n *plan.Node, in branch) ([]branch, error) {
+	kept, other := inputs(n)[0], inputs(n)[1]
+	switch n.JoinType {
+	case "Right", "Right Semi", "Right Anti":
+		kept, other = other, kept
+	}
+	out, err := a.joinSides(n, kept, other, in, func(b branch, matches []branch) []branch {
+		switch n.JoinType {
+		case "Semi", "Right Semi":
+			return []branch{b.where(exists(matches))}
+		case "Anti", "Right Anti":
+			return []branch{unmatched(b, matches)}
+		case "Left":
+			if n.InnerUnique && len(matches) == 1 && onlyTables(matches[0], b) {
+				return []branch{a.lookUp(b, matches[0])}
+			}
+		}
+		var joined []branch
+		for _, match := range matches {
+			joined = append(joined, b.join(match))
+		}
+		if n.JoinType != "Inner" {
+			joined = append(joined, unmatched(b, matches))
+		}
+		return joined
+	})
+	if err != nil || n.JoinType != "Full" {
+		return out, err
+	}
+	rest, err := a.joinSides(n, other, kept, in, func(b branch, matches []branch) []branch { return []branch{unmatched(b, matches)} })
+	return append(out, rest...), err
+}
+
+// joinSides calls combine with each branch of the first side and the rows of the second that match it.
+func (a *analyser) joinSides(n, first, second *plan.Node, in branch, combine func(branch, []branch) []branch) ([]branch, error) {
+	out, err := a.describe(first, in)
+	if err != nil {
+		return nil, err
+	}
+	return expand(out, func(b branch) ([]branch, error) {
+		matches, err := a.describe(second, b.nested())
+		if err != nil {
+			return nil, err
+		}
+		for i := range matches {
+			if matches[i], err = a.restrict(matches[i], n.HashCond, n.MergeCond, n.JoinFilter); err != nil {
+				return nil, err
+			}
+		}
+		return combine(b, matches), nil
+	})
+}
+
+func exists(branches []branch) *view.Expr {
+	return &view.Expr{Op: view.Exists, Parts: blocks(branches)}
+}
+
+// unmatched keeps the rows with no match, and makes the other side's columns NULL.
+func unmatched(b branch, matches []branch) branch {
+	out := b.where(view.Apply(view.Not, exists(matches)))
+	if len(matches) > 0 {
+		out.names = matches[0].rebind(b.names, nullified).names
+	}
+	return out
+}
+
+func nullified(name binding) binding {
+	resolve := name.resolve
+	name.source = nil
+	name.resolve = func(column string) (*view.Expr, error) {
+		e, err := resolve(column)
+		if err != nil {
+			return nil, err
+		}
+		null := "NULL"
+		if e.Plain() {
+			null = fmt.Sprintf("(NULL::%s)", e.Source.Table.Column(e.Column).TypeSQL)
+		}
+		return &view.Expr{Op: view.Const, SQL: null}, nil
+	}
+	return name
+}
+
+func onlyTables(inner, outer branch) bool {
+	for name := inner.names; name != outer.names; name = name.next {
+		if name.source == nil {
+			return false
+		}
+	}
+	return len(inner.weights) == 0 && len(inner.groups) == len(outer.groups)
+}
+
+// lookUp models a left join that cannot multiply rows. It adds nothing until a
+// column is used, which keeps an ORM's dozen left joins from becoming 4,096 branches.
+// With a position, it is the first of several matches.
+func (a *analyser) lookUp(b, match branch, position ...*view.Expr) branch {
+	side := match.block(position...)
+	for _, source := range match.sources {
+		a.lookups[source] = side
+	}
+	b.names = match.names
+	return b
+}
+
+// throughLookup turns a leaf on the inner side of such a join into a subquery.
+func (a *analyser) throughLookup(leaf *view.Expr) *view.Expr {
+	side := a.lookups[leaf.Source]
+	if side == nil {
+		return leaf
+	}
+	return &view.Expr{Op: view.Lookup, Parts: []*view.Block{{Sources: side.Sources, Conds: side.Conds, Outputs: append([]*view.Expr{leaf}, side.Outputs...)}}}
+}

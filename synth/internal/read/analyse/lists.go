@@ -1,0 +1,155 @@
+package analyse
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/jackc/pgx/v5/pgtype"
+	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/sql/textform"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+const (
+	// maxSpelledOut bounds the lists that are turned into one comparison or one branch per element.
+	maxSpelledOut = 200
+	// maxElements does so for an array column, where each position takes memory for every value.
+	maxElements = 12
+	// spareElements allows for the elements that are added to keep made-up arrays apart.
+	spareElements = 2
+)
+
+// describeList models a function or a VALUES list: as constants where the plan or the statement shows
+// them, as the elements of an array column, and else as a number of rows with unknown contents.
+func (a *analyser) describeList(n *plan.Node, in branch) ([]branch, error) {
+	var out []branch
+	for _, row := range a.listedRows(n) {
+		out = append(out, in.bind(a.listNames(n, row...)))
+	}
+	if array := a.unnested(n); out == nil && array.GetColumnRef() != nil {
+		elements, err := a.columnElements(array, in)
+		if err != nil {
+			return nil, err
+		}
+		for i, element := range elements {
+			out = append(out, in.where(view.NotNull(element)).bind(a.listNames(n, element, view.Num(float64(i+1)))))
+		}
+	}
+	for i := range out {
+		out[i].share /= float64(len(out))
+	}
+	if out != nil {
+		return out, nil
+	}
+	unknown := fmt.Errorf("the rows of %s are not in the plan", n.Alias)
+	if n.Loops > 1 {
+		return nil, unknown
+	}
+	b := in.times(view.Num(math.Round(n.Rows.Mean + n.RemovedByFilter)))
+	return []branch{b.bind(binding{alias: n.Alias, resolve: func(string) (*view.Expr, error) { return nil, unknown }})}, nil
+}
+
+// listNames binds a list's columns to the values of one row.
+func (a *analyser) listNames(n *plan.Node, row ...*view.Expr) binding {
+	return binding{alias: n.Alias, resolve: func(name string) (*view.Expr, error) {
+		at := slices.IndexFunc(n.Output, func(text string) bool { return a.outputName(text) == name })
+		if at < 0 || at >= len(row) {
+			return nil, errUnknownName
+		}
+		return row[at], nil
+	}}
+}
+
+// unnested returns the array whose elements a scan returns, or nil.
+func (a *analyser) unnested(n *plan.Node) *pg.Node {
+	call, err := a.parse(n.FunctionCall)
+	if err != nil || functionName(call) != "unnest" || len(call.GetFuncCall().GetArgs()) != 1 {
+		return nil
+	}
+	return call.GetFuncCall().GetArgs()[0]
+}
+
+// columnElements returns each position that an array column's values reach, by its statistics.
+func (a *analyser) columnElements(tree *pg.Node, b branch) ([]*view.Expr, error) {
+	array, err := a.lower(tree, b)
+	if err != nil {
+		return nil, err
+	}
+	if !array.Plain() {
+		return nil, errors.New("the elements of a long list or of a computed array are not modelled")
+	}
+	longest := longestArray(array.Source.Table.Column(array.Column).Stats)
+	if longest == 0 || longest > maxElements {
+		return nil, fmt.Errorf("the elements of %s are not modelled, since it may have more than %d", array.Column, maxElements)
+	}
+	elements := make([]*view.Expr, longest+spareElements)
+	for i := range elements {
+		elements[i] = &view.Expr{Op: view.Leaf, Source: array.Source, Column: array.Column, SQL: fmt.Sprintf("(%s)[%d]", column.Variable, i+1)}
+	}
+	return elements, nil
+}
+
+func longestArray(stats *catalog.Stats) (longest int) {
+	for _, text := range slices.Concat(stats.Slot(catalog.CommonValues).Values, stats.Slot(catalog.Histogram).Values) {
+		elements, _ := textform.SplitArray(text)
+		longest = max(longest, len(elements))
+	}
+	return longest
+}
+
+// arrayElements returns the elements of ARRAY[...] or of an array constant, if there are few.
+func arrayElements(tree *pg.Node) []*pg.Node {
+	if elements := tree.GetAArrayExpr().GetElements(); len(elements) > 0 && len(elements) <= maxSpelledOut {
+		return elements
+	}
+	cast := tree.GetTypeCast()
+	if cast == nil {
+		return nil
+	}
+	if cast.GetArg().GetAConst() == nil {
+		return arrayElements(cast.GetArg())
+	}
+	var texts []string
+	err := pgtype.NewMap().Scan(pgtype.TextArrayOID, pgtype.TextFormatCode, []byte(stringConstant(cast.GetArg())), &texts)
+	if err != nil || len(texts) > maxSpelledOut {
+		return nil
+	}
+	elements := make([]*pg.Node, len(texts))
+	for i, text := range texts {
+		typed := &pg.TypeCast{Arg: pg.MakeAConstStrNode(text, 0), TypeName: &pg.TypeName{Names: cast.GetTypeName().GetNames(), Typemod: -1}}
+		elements[i] = &pg.Node{Node: &pg.Node_TypeCast{TypeCast: typed}}
+	}
+	return elements
+}
+
+// listedRows returns the rows of unnest(constant) or of a VALUES list, or nil.
+func (a *analyser) listedRows(n *plan.Node) [][]*view.Expr {
+	var rows [][]*pg.Node
+	for _, element := range arrayElements(a.unnested(n)) {
+		rows = append(rows, []*pg.Node{element})
+	}
+	if n.Type == "Values Scan" && len(a.statement.lists) == 1 && len(a.statement.lists[0]) <= maxSpelledOut {
+		for _, row := range a.statement.lists[0] {
+			rows = append(rows, row.GetList().GetItems())
+		}
+	}
+	var listed [][]*view.Expr
+	for _, row := range rows {
+		var values []*view.Expr
+		for _, item := range row {
+			value, err := a.fold(item, branch{}, nil)
+			if err != nil || value == nil {
+				return nil
+			}
+			values = append(values, value)
+		}
+		listed = append(listed, values)
+	}
+	return listed
+}

@@ -1,0 +1,108 @@
+package analyse
+
+import (
+	"slices"
+	"strings"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+)
+
+// visitSubplan works out for which rows a subplan ran, and whether to its end.
+func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
+	own := scope{processes: s.processes, repeats: s.repeats, driver: s.driver}
+	name := subplanName(n)
+	conditions := parent.Filter + parent.JoinFilter + parent.HashCond + parent.MergeCond + parent.IndexCond
+	switch {
+	case strings.HasPrefix(name, "CTE "):
+		own.stopped = s.stopped || parent.Type == "Limit" && orderedInput(parent) == nil
+	case n.Relationship == "InitPlan":
+		own.stopped = len(n.Output) == 0 && n.Type != "Aggregate"
+	case strings.Contains(conditions, "hashed "+name+")"):
+	case !printsSubplan(conditions, name):
+		own = a.drivenBy(parent, n, s)
+		own.stopped = own.stopped || n.Rows.Mean > 1 || len(n.Output) == 0
+	default:
+		own = a.drivenByFilter(parent, n, s)
+	}
+	a.visit(n, own)
+}
+
+// printsSubplan also knows PostgreSQL 13's "alternatives: SubPlan 1 or hashed SubPlan 2".
+func printsSubplan(text, name string) bool {
+	return strings.Contains(text, name+")") || strings.Contains(text, name+" or hashed")
+}
+
+// drivenByFilter returns the scope of a subplan in a filter, and counts the rows that get as far as it.
+func (a *analyser) drivenByFilter(parent, n *plan.Node, s scope) scope {
+	before, name := *parent, subplanName(n)
+	filter, joining := &before.Filter, parent.JoinType == "Inner" && printsSubplan(parent.JoinFilter, name)
+	if joining {
+		filter, before.Filter = &before.JoinFilter, ""
+	}
+	guards, test := a.guards(*filter, name)
+	if test == nil {
+		return scope{processes: s.processes, repeats: s.repeats, stopped: true}
+	}
+	*filter = strings.Join(guards, " AND ")
+	if read, cut := a.prefixes[parent]; cut {
+		a.prefixes[&before] = read
+		defer delete(a.prefixes, &before)
+	}
+	// A join with a unique inner side tries no more pairs after a match.
+	if len(guards) > 0 && n.Loops > 0 && (!joining || !parent.InnerUnique) {
+		a.emit(&before, s, measurement{low: n.Loops, high: n.Loops, quiet: true})
+	}
+	own := a.drivenBy(&before, n, s)
+	own.stopped = own.stopped || test.GetAExpr() == nil // EXISTS, ANY and ALL stop at the row that decides
+	return own
+}
+
+// guards returns the conditions under which a filter gets as far as a subplan, and the test that holds
+// the subplan. The test is nil if that cannot be told. A plan prints conditions in the order in which they run.
+func (a *analyser) guards(filter, name string) (guards []string, test *pg.Node) {
+	test, err := a.parse(filter)
+	if err != nil || !callsSubplan(test, name) {
+		return nil, nil
+	}
+	for top := true; test.GetBoolExpr() != nil; top = false {
+		logic, goesOn := test.GetBoolExpr(), ""
+		if logic.GetBoolop() == pg.BoolExprType_OR_EXPR {
+			goesOn = " IS NOT TRUE"
+		} else if !top {
+			goesOn = " IS NOT FALSE" // only the outermost AND stops at a NULL
+		}
+		at := slices.IndexFunc(logic.GetArgs(), func(arg *pg.Node) bool { return callsSubplan(arg, name) })
+		for _, earlier := range logic.GetArgs()[:at] {
+			sql, err := sqltext.DeparseExpression(earlier)
+			if err != nil {
+				return nil, nil
+			}
+			guards = append(guards, "(("+sql+")"+goesOn+")")
+		}
+		test = logic.GetArgs()[at]
+	}
+	if maySkip(test, name) {
+		return nil, nil
+	}
+	return guards, test
+}
+
+func callsSubplan(tree *pg.Node, name string) bool {
+	return sqltext.Contains(tree, func(node *pg.Node) bool {
+		args := node.GetFuncCall().GetArgs()
+		return functionName(node) == subplanCall && len(args) == 1 && stringConstant(args[0]) == name
+	})
+}
+
+// maySkip reports whether a test can have its result before it comes to the subplan.
+func maySkip(test *pg.Node, name string) bool {
+	return sqltext.Contains(test, func(node *pg.Node) bool {
+		if values := node.GetCoalesceExpr().GetArgs(); len(values) > 0 {
+			return callsSubplan(node, name) && !callsSubplan(values[0], name)
+		}
+		return (node.GetCaseExpr() != nil || node.GetBoolExpr() != nil) && callsSubplan(node, name)
+	})
+}

@@ -1,0 +1,99 @@
+package analyse
+
+import (
+	"math"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+const (
+	// Layout is only fitted for tables of this many pages, and scans of this many rows.
+	fewPages, fewRows = 100, 100
+	// pageSlack allows for rows that pack differently, and for buffers that are not the heap's.
+	pageSlack = 0.2
+	// btreeFanOut is about how many children an inner page of an index on numbers has.
+	btreeFanOut = 285
+)
+
+// countPages records over how many heap pages a scan's rows lay.
+func (a *analyser) countPages(n *plan.Node, s scope) {
+	table, err := a.schema.scanned(n)
+	if _, cut := a.prefixes[n]; err != nil || cut || s.stopped || table.Size.Pages < fewPages || rowsRead(n) < fewRows {
+		return
+	}
+	m := measurement{kind: "pages", weak: true, quiet: true, perView: true}
+	stretch := 1.0
+	index, buffers := table.Index(n.Index), n.SharedHit+n.SharedRead
+	switch {
+	case n.Type == "Bitmap Heap Scan" && n.Loops == 1 && n.LossyHeapBlocks == 0 && n.RemovedByRecheck == 0 && n.ExactHeapBlocks > 0:
+		m.low, m.high = math.Floor(n.ExactHeapBlocks*(1-pageSlack)), math.Ceil(n.ExactHeapBlocks*(1+pageSlack))
+	case s.repeats == 1 && s.cacheKeys == nil && scatteredVisits(n, table) > 0:
+		m.low, m.high = scatteredVisits(n, table), math.Inf(1)
+	case n.Type != "Index Scan" || n.IndexCond == "" || index == nil || index.Method != "btree" || buffers == 0:
+		return
+	case n.Loops == 1 && buffers < rowsRead(n)/2:
+		// Where real pages begin is not known, so lone pages would each touch two. Stretches of pages are counted instead.
+		stretch = math.Ceil(min(buffers/4, 16))
+		m.high = math.Ceil(buffers / stretch)
+		if last := index.Keys[len(index.Keys)-1]; len(index.Keys) > 1 && last.Column != "" && buffers < rowsRead(n)/10 {
+			a.inOrder = append(a.inOrder, table.Column(last.Column))
+		}
+	default:
+		return
+	}
+	perPage := view.Num(stretch * max(1, estimatedRows(table)/float64(table.Size.Pages)))
+	m.extraKeys = func(b branch) []*view.Expr {
+		keys := rowIDs(b, 0) // the rows that drive the scan, and then its own
+		keys[len(keys)-1] = view.Apply(view.Floor, view.Apply(view.Divide, keys[len(keys)-1], perPage))
+		return keys
+	}
+	unfiltered := *n
+	unfiltered.Filter = ""
+	a.emit(&unfiltered, s, m)
+}
+
+// scatteredVisits returns a lower bound on the heap pages that a repeated index scan visited, if that is about one
+// for each row although the column is in physical order. Replies, say, follow their post only loosely in time.
+// Otherwise it returns 0.
+func scatteredVisits(n *plan.Node, table *catalog.Table) float64 {
+	index, visits := table.Index(n.Index), n.ExactHeapBlocks
+	if bitmaps := inputs(n); n.Type == "Bitmap Heap Scan" && len(bitmaps) == 1 {
+		index = table.Index(bitmaps[0].Index)
+	}
+	if index == nil || index.Method != "btree" || table.Column(index.Keys[0].Column) == nil || n.Loops < fewRows || rowsRead(n) < 1.5*n.Loops {
+		return 0
+	}
+	if n.Type == "Index Scan" {
+		levels := 1 + math.Ceil(math.Log(float64(max(index.Size.Pages-1, 1)))/math.Log(btreeFanOut))
+		visits = n.SharedHit + n.SharedRead - levels*n.Loops
+	}
+	leading := table.Column(index.Keys[0].Column)
+	if correlation := leading.Stats.Slot(catalog.Correlation).Numbers; len(correlation) == 0 || math.Abs(float64(correlation[0])) < 0.9 ||
+		visits < 0.55*rowsRead(n) || visits > rowsRead(n)+n.Loops/2 {
+		return 0
+	}
+	return math.Floor(min(visits, rowsRead(n)) * (1 - pageSlack/2))
+}
+
+// likelyMatches says where in its range the rows of a repeated lookup in a unique index lay, or returns 0.
+// A mean of 1 is printed whether half the lookups found a row or all. But each reads a whole number of
+// index pages, and one heap page if it finds a row: 3.85 buffers a loop tell that 85% did.
+func (a *analyser) likelyMatches(n *plan.Node, rows measurement) float64 {
+	table, err := a.schema.scanned(n)
+	if err != nil || n.Type != "Index Scan" || n.Filter != "" || n.Loops < fewRows || n.Rows.Mean > 1 || rows.high <= rows.low {
+		return 0
+	}
+	if index := table.Index(n.Index); index == nil || !index.Unique {
+		return 0
+	}
+	_, share := math.Modf((n.SharedHit + n.SharedRead) / n.Loops)
+	if n.Rows.Mean == 1 && share < 0.5 && n.SharedHit+n.SharedRead > 0 {
+		share = 1
+	}
+	if likely := (share*n.Loops - rows.low) / (rows.high - rows.low); likely > 0 && likely < 1 {
+		return likely
+	}
+	return 0
+}

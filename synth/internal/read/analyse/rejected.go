@@ -1,0 +1,114 @@
+package analyse
+
+import (
+	"errors"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// rejected returns the range of the rows that an operator threw away, given their mean.
+func rejected(n *plan.Node, mean float64) measurement {
+	m := total(&plan.Node{Rows: plan.Rows{Mean: mean}, Loops: n.Loops})
+	m.kind, m.quiet = "rejected rows", true
+	return m
+}
+
+// failing returns the change that keeps the rows which a filter rejects.
+func (a *analyser) failing(filter string) func(branch) (branch, error) {
+	return func(b branch) (branch, error) {
+		conds, err := a.conditions(filter, b)
+		return b.where(notTrue(conds)), err
+	}
+}
+
+// countRemoved records how many rows an operator's filter rejected.
+func (a *analyser) countRemoved(n *plan.Node, s scope) {
+	if _, cut := a.prefixes[n]; cut || n.Filter == "" {
+		return
+	}
+	unfiltered := *n
+	unfiltered.Filter = ""
+	if !s.firstMatch || n.Relation == "" {
+		a.emit(&unfiltered, s, total(n, n.RemovedByFilter))
+	}
+	if n.Relation != "" && (!s.stopped || s.firstMatch) {
+		a.countRejected(n, s)
+	}
+}
+
+// countRejected counts on their own the rows that a repeated scan threw away.
+// The two means are rounded apart, so their sum alone would let this one tip over.
+func (a *analyser) countRejected(n *plan.Node, s scope) {
+	if n.Loops <= s.processes || !a.correlated(n) {
+		return
+	}
+	unfiltered, removed := *n, rejected(n, n.RemovedByFilter)
+	if unfiltered.Filter = ""; s.firstMatch {
+		a.countMisses(n, &unfiltered, s, removed)
+		return
+	}
+	removed.change = a.failing(n.Filter)
+	if kept := total(n); kept.high-kept.low > 0.2*removed.low {
+		a.emit(&unfiltered, s, removed)
+	}
+}
+
+func notTrue(conds []*view.Expr) *view.Expr {
+	return view.Apply(view.Not, view.Apply(view.Coalesce, view.Apply(view.And, conds...), view.Num(0)))
+}
+
+// countMisses records how many rows a scan rejected before the first match stopped it.
+func (a *analyser) countMisses(n, unfiltered *plan.Node, s scope, m measurement) {
+	rows, err := expand(s.driver, func(b branch) ([]branch, error) {
+		read, err := a.describe(unfiltered, b.nested())
+		if err != nil {
+			return nil, err
+		}
+		conds, err := a.conditions(n.Filter, read[0])
+		misses := &view.Expr{Op: view.Misses, Parts: []*view.Block{read[0].block(view.Apply(view.And, conds...))}}
+		return []branch{b.times(misses)}, err
+	})
+	if err == nil && s.repeats == 1 {
+		m.weak = true
+		a.record(n, rows, m)
+	}
+}
+
+// countPairs records how many pairs with equal keys a join's filter rejected.
+func (a *analyser) countPairs(n *plan.Node, s scope) {
+	pairs, removed := *n, rejected(n, n.RemovedByJoinFilter)
+	pairs.JoinType, pairs.JoinFilter, pairs.Filter = "Inner", "", ""
+	switch {
+	case n.JoinType == "Inner" && n.Filter == "":
+		a.emit(&pairs, s, total(n, n.RemovedByJoinFilter))
+	case n.JoinType == "Semi" || n.JoinType == "Anti":
+		removed.weak, removed.change = true, a.missing(n)
+		if sharesRows(n) || n.Loops == 1 {
+			a.emit(inputs(n)[0], s, removed)
+		}
+	case (n.JoinType == "Left" || n.JoinType == "Right" || n.JoinType == "Full") && !n.InnerUnique:
+		removed.change = a.failing(n.JoinFilter)
+		a.emit(&pairs, s, removed)
+	}
+}
+
+// missing returns the change that weighs an outer row by the inner rows that a join tries before the first match.
+func (a *analyser) missing(n *plan.Node) func(branch) (branch, error) {
+	return func(b branch) (branch, error) {
+		tried, err := a.describe(inputs(n)[1], b.nested())
+		if err != nil || len(tried) != 1 || len(tried[0].sources) != 1 {
+			return b, errors.New("the order in which the inner rows are tried is not modelled")
+		}
+		inner, err := a.restrict(tried[0], n.HashCond, n.MergeCond)
+		if err != nil {
+			return b, err
+		}
+		conds, err := a.conditions(n.JoinFilter, inner)
+		misses := &view.Expr{Op: view.Misses, Parts: []*view.Block{inner.block(view.Apply(view.And, conds...))}}
+		if n.Type == "Hash Join" {
+			misses.Value = view.LastFirst // a bucket's newest row comes first
+		}
+		return b.times(misses), err
+	}
+}

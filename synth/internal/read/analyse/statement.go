@@ -1,0 +1,244 @@
+package analyse
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+)
+
+// statement holds what a plan leaves out and the SQL, or a view that it uses, still shows.
+type statement struct {
+	params []workload.Param
+	// columns holds the column names of each derived table, where no * hides them.
+	columns  map[string][]string
+	limited  []*pg.SelectStmt
+	sublinks []sublink
+	lists    [][]*pg.Node
+	// distinctOn is the number of DISTINCT ON keys.
+	distinctOn int
+	// windows holds the different shapes of its windows.
+	windows []windowShape
+}
+
+// windowShape is what a plan leaves out of a window: how many of the sort keys are of each kind, and whether it has a frame of its own.
+type windowShape struct {
+	partitionKeys, orderKeys int
+	framed                   bool
+}
+
+// sublink is an IN, ANY, ALL or EXISTS.
+type sublink struct {
+	*pg.SubLink
+	all bool
+}
+
+func readStatement(query *workload.Query, schema *schema) *statement {
+	s := &statement{params: query.Params, columns: map[string][]string{}}
+	read := map[string]bool{}
+	for pending := []string{query.SQL}; len(pending) > 0; pending = pending[1:] {
+		tree, err := sqltext.Parse(pending[0])
+		if err != nil {
+			continue // the counts that need it are listed as not modelled
+		}
+		sqltext.WalkNodes(tree, func(node *pg.Node) bool {
+			s.note(node)
+			if name := node.GetRangeVar().GetRelname(); name != "" && !read[name] {
+				read[name] = true
+				for _, object := range schema.Objects {
+					if object.Kind == catalog.ViewObject && object.Name.Name == name {
+						pending = append(pending, object.DDL)
+					}
+				}
+			}
+			return true
+		})
+	}
+	return s
+}
+
+func (s *statement) note(node *pg.Node) {
+	switch node := node.GetNode().(type) {
+	case *pg.Node_CommonTableExpr:
+		s.name(node.CommonTableExpr.GetCtename(), node.CommonTableExpr.GetAliascolnames(), node.CommonTableExpr.GetCtequery())
+	case *pg.Node_RangeSubselect:
+		alias := node.RangeSubselect.GetAlias()
+		s.name(alias.GetAliasname(), alias.GetColnames(), node.RangeSubselect.GetSubquery())
+	case *pg.Node_ViewStmt:
+		s.name(node.ViewStmt.GetView().GetRelname(), node.ViewStmt.GetAliases(), node.ViewStmt.GetQuery())
+	case *pg.Node_WindowDef:
+		s.noteWindow(node.WindowDef)
+	case *pg.Node_FuncCall:
+		if over := node.FuncCall.GetOver(); over != nil && over.GetName() == "" {
+			s.noteWindow(over)
+		}
+	case *pg.Node_SubLink:
+		s.sublinks = append(s.sublinks, sublink{node.SubLink, node.SubLink.GetSubLinkType() == pg.SubLinkType_ALL_SUBLINK})
+	case *pg.Node_SelectStmt:
+		if node.SelectStmt.GetLimitCount() != nil {
+			s.limited = append(s.limited, node.SelectStmt)
+		}
+		if keys := node.SelectStmt.GetDistinctClause(); len(keys) > 0 && keys[0].GetNode() != nil {
+			s.distinctOn = len(keys)
+		}
+		if rows := node.SelectStmt.GetValuesLists(); len(rows) > 0 {
+			s.lists = append(s.lists, rows)
+		}
+	}
+}
+
+func (s *statement) noteWindow(window *pg.WindowDef) {
+	const nonDefaultFrame = 1 // FRAMEOPTION_NONDEFAULT in PostgreSQL's parsenodes.h
+	shape := windowShape{len(window.GetPartitionClause()), len(window.GetOrderClause()), window.GetFrameOptions()&nonDefaultFrame != 0}
+	if window.GetRefname() != "" {
+		shape.partitionKeys = inheritedKeys
+	}
+	if !slices.Contains(s.windows, shape) {
+		s.windows = append(s.windows, shape)
+	}
+}
+
+// inheritedKeys stands for the partition keys of a window that extends another.
+const inheritedKeys = -1
+
+// partitionKeys returns the number of keys that the windows partition by, if that is the same for all.
+func (s *statement) partitionKeys() (keys int, known bool) {
+	for _, shape := range s.windows {
+		if shape.partitionKeys == inheritedKeys {
+			continue
+		}
+		if known && shape.partitionKeys != keys {
+			return 0, false
+		}
+		keys, known = shape.partitionKeys, true
+	}
+	return keys, known
+}
+
+func (s *statement) name(table string, given []*pg.Node, query *pg.Node) {
+	selected := query.GetSelectStmt()
+	for selected.GetLarg() != nil {
+		selected = selected.GetLarg()
+	}
+	var names []string
+	for _, target := range selected.GetTargetList() {
+		value := target.GetResTarget().GetVal()
+		name := sqltext.LastName(value.GetColumnRef().GetFields())
+		if value.GetColumnRef() != nil && name == "" {
+			break // the positions after a * are not known
+		}
+		names = append(names, cmp.Or(target.GetResTarget().GetName(), name, functionName(value)))
+	}
+	for i, name := range given {
+		if i == len(names) {
+			names = append(names, "")
+		}
+		names[i] = name.GetString_().GetSval()
+	}
+	s.columns[table] = names
+}
+
+func (s *statement) columnsOf(table string) []string {
+	if names, ok := s.columns[table]; ok {
+		return names
+	}
+	return s.columns[withoutSuffix(table)]
+}
+
+// likeness scores how well a part of the statement matches a part of the plan, by the tables that both name.
+func likeness(query *pg.SelectStmt, n *plan.Node) int {
+	var planned, written []string
+	n.Walk(func(scan *plan.Node) {
+		if scan.Alias != "" {
+			planned = append(planned, withoutSuffix(scan.Alias))
+		}
+	})
+	sqltext.WalkNodes(query, func(node *pg.Node) bool {
+		if table := node.GetRangeVar(); table != nil {
+			written = append(written, withoutSuffix(cmp.Or(table.GetAlias().GetAliasname(), table.GetRelname())))
+		}
+		return true
+	})
+	slices.Sort(planned)
+	planned = slices.Compact(planned)
+	score := -len(planned) - len(written)
+	for _, name := range written {
+		if slices.Contains(planned, name) {
+			score += 3
+		}
+	}
+	return score
+}
+
+// limitOver returns the LIMIT that an operator applies.
+func (s *statement) limitOver(n *plan.Node) (float64, bool) {
+	if len(s.limited) == 0 {
+		return 0, false
+	}
+	count := slices.MaxFunc(s.limited, func(a, b *pg.SelectStmt) int { return likeness(a, n) - likeness(b, n) }).GetLimitCount()
+	for count.GetTypeCast() != nil {
+		count = count.GetTypeCast().GetArg()
+	}
+	if number := int(count.GetParamRef().GetNumber()); number >= 1 && number <= len(s.params) {
+		limit, err := strconv.ParseFloat(s.params[number-1].Value, 64)
+		return limit, err == nil
+	}
+	return float64(count.GetAConst().GetIval().GetIval()), count.GetAConst().GetIval() != nil
+}
+
+// sublinksOver returns the sublinks that a subplan may stand for, the likeliest first.
+func (s *statement) sublinksOver(n *plan.Node) []sublink {
+	links := slices.Clone(s.sublinks)
+	slices.SortStableFunc(links, func(a, b sublink) int {
+		return likeness(b.GetSubselect().GetSelectStmt(), n) - likeness(a.GetSubselect().GetSelectStmt(), n)
+	})
+	return links
+}
+
+// test returns the comparison between the outer row and the subplan's columns, or nil.
+func (l sublink) test(output []string, nameOf func(string) string) *pg.Node {
+	var tests []*pg.Node
+	if outer := l.GetTestexpr(); outer != nil {
+		operands := []*pg.Node{outer}
+		if outer.GetRowExpr() != nil {
+			operands = outer.GetRowExpr().GetArgs()
+		}
+		for i, operand := range operands {
+			tests = append(tests, operator(cmp.Or(sqltext.LastName(l.GetOperName()), "="), operand, subplanColumn(i)))
+		}
+	} else if where := l.GetSubselect().GetSelectStmt().GetWhereClause(); where != nil {
+		// A hashed EXISTS returns the inner sides of its equalities.
+		for i, text := range output {
+			if outer := otherSide(conjuncts(where), text, nameOf(text)); outer != nil {
+				tests = append(tests, operator("=", outer, subplanColumn(i)))
+			}
+		}
+	}
+	if len(tests) == 0 {
+		return nil
+	}
+	return pg.MakeBoolExprNode(pg.BoolExprType_AND_EXPR, tests, 0)
+}
+
+// otherSide finds the equality that has the given output on one side, and returns its other side.
+func otherSide(conds []*pg.Node, output, column string) *pg.Node {
+	for _, cond := range conds {
+		equality := cond.GetAExpr()
+		if sqltext.LastName(equality.GetName()) != "=" || column == "" {
+			continue
+		}
+		for _, sides := range [][2]*pg.Node{{equality.GetLexpr(), equality.GetRexpr()}, {equality.GetRexpr(), equality.GetLexpr()}} {
+			alias, name := referenceName(sides[0].GetColumnRef())
+			if name == column && (alias == "" || len(output) > len(name) && withoutSuffix(output[:len(output)-len(name)-1]) == alias) {
+				return sides[1]
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,230 @@
+package analyse
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// scope is what an operator's parents do to the meaning of its counts.
+type scope struct {
+	// driver holds the rows for which the operator runs, once each. It is nil when they are not known.
+	driver []branch
+	// repeats is how many times the driver itself ran.
+	repeats float64
+	// processes is the number of processes that may run the operator.
+	processes float64
+	// stopped is set when the operator may not have been read to its end.
+	stopped bool
+	// firstMatch is set when each run stops at its first row.
+	firstMatch bool
+	// cacheKeys is set below Memoize, which runs its input once for each distinct key.
+	cacheKeys []string
+}
+
+// visit records the constraints of an operator and of all below it.
+func (a *analyser) visit(n *plan.Node, s scope) {
+	if n.Loops == 0 {
+		return // never run, so its counts are unknown and not zero
+	}
+	children := inputs(n)
+	if n.Type == "Limit" {
+		if a.reached(n) {
+			a.visitStopped(children[0], s)
+		} else {
+			a.visit(children[0], s)
+		}
+	} else {
+		a.countOperator(n, s)
+		a.visitInputs(n, children, s)
+	}
+	for _, child := range n.Children {
+		if isSubplan(child) {
+			a.visitSubplan(n, child, s)
+		}
+	}
+}
+
+func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
+	if !streams(n) {
+		s.stopped, s.firstMatch = false, false
+	}
+	switch {
+	case n.Relation != "" && n.Type != "ModifyTable":
+		a.visitBitmaps(n, n, s)
+		return
+	case isJoin(n):
+		a.visitJoin(n, children[0], children[1], s)
+		return
+	case n.Type == "Recursive Union":
+		a.visit(children[0], s)
+		a.visit(children[1], a.recursiveScope(n, s))
+		return
+	case n.Type == "Append" && s.firstMatch && s.driver != nil && s.repeats == 1 && s.cacheKeys == nil && triedInTurn(n):
+		a.visitUntilMatch(n, s)
+		return
+	case n.Type == "Gather" || n.Type == "Gather Merge":
+		s.processes = float64(n.WorkersLaunched + 1)
+	case n.Type == "Memoize":
+		s = a.visitMemoize(n, children[0], s)
+	case n.RunCondition != "":
+		if keys, _ := a.statement.partitionKeys(); keys == 0 {
+			s.stopped = true // with no further partition to go on to, it ends at the first row that fails
+		}
+	case n.Type == "Materialize" || n.Type == "Hash" || n.Type == "Sort":
+		if len(children) == 1 && children[0].Loops != n.Loops {
+			s.driver = nil // a kept result was used again, for rows that the plan does not tell
+		}
+	}
+	for _, child := range children {
+		a.visit(child, s)
+	}
+}
+
+func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
+	s.firstMatch = false
+	switch n.Type {
+	case "Merge Join":
+		a.visitMerge(n, s)
+	case "Hash Join":
+		if inner.Loops > 0 && inner.Rows.Mean == 0 && n.JoinType != "Left" && n.JoinType != "Anti" && n.JoinType != "Full" {
+			a.visitStopped(outer, s) // it gave one row, and then the hash table proved empty
+			delete(a.prefixes, orderedInput(outer))
+		} else {
+			a.visit(outer, s)
+		}
+		if inner.Loops != n.Loops && !sharesRows(n) {
+			s.driver = nil
+		}
+		a.visit(inner, s)
+	default:
+		a.visit(outer, s)
+		if inner.Loops > 0 && outer.Loops > 1 {
+			// The inner side ran once per outer row, which undoes the rounding of the outer's mean.
+			a.emit(outer, s, measurement{low: inner.Loops, high: inner.Loops, quiet: true})
+		}
+		own := a.drivenBy(outer, inner, s)
+		own.firstMatch = n.JoinType == "Semi" || n.JoinType == "Anti" || n.InnerUnique && (n.JoinFilter != "" || !a.correlated(inner))
+		own.stopped = s.stopped || own.firstMatch
+		own.firstMatch = own.firstMatch && !s.stopped && (n.JoinFilter == "" || n.RemovedByJoinFilter == 0 && n.Loops == 1)
+		a.visit(inner, own)
+	}
+}
+
+// triedInTurn reports whether an Append's loops are those of a search through a few members, none of them pruned.
+func triedInTurn(n *plan.Node) bool {
+	members := inputs(n)
+	return len(members) > 0 && len(members) <= maxGroupedBranches && members[0].Loops == n.Loops &&
+		slices.IsSortedFunc(members, func(x, y *plan.Node) int { return cmp.Compare(y.Loops, x.Loops) })
+}
+
+// visitUntilMatch runs each member of an Append for the rows that found nothing in those before it.
+func (a *analyser) visitUntilMatch(n *plan.Node, s scope) {
+	members := inputs(n)
+	for i, member := range members {
+		if a.visit(member, s); i+1 == len(members) || member.Loops == 0 {
+			return
+		}
+		// After a failure the driver is nil, so the later members' counts are listed as not modelled.
+		s.driver, _ = expand(s.driver, func(b branch) ([]branch, error) {
+			found, err := a.describe(member, b.nested())
+			return []branch{b.where(view.Apply(view.Not, exists(found)))}, err
+		})
+		a.record(n, s.driver, measurement{low: members[i+1].Loops, high: members[i+1].Loops, perView: true})
+	}
+}
+
+// drivenBy returns the scope of an operator that runs once for each row of n.
+func (a *analyser) drivenBy(n, driven *plan.Node, s scope) scope {
+	rows, repeats, err := a.rowsOf(n, s)
+	if err == nil && len(rows) > 0 {
+		if _, failed := a.describe(driven, rows[0]); errors.Is(failed, errUnknownName) {
+			// It also uses the rows for which n itself was run.
+			rows, err = expand(s.driver, func(b branch) ([]branch, error) { return a.describe(n, b) })
+			repeats = s.repeats
+		}
+	}
+	if err != nil || s.cacheKeys != nil {
+		rows = nil
+	}
+	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped}
+}
+
+// recursiveScope runs the recursive term once for each level but the last.
+func (a *analyser) recursiveScope(union *plan.Node, s scope) scope {
+	levels, err := a.describe(union, branch{share: 1})
+	own := scope{repeats: union.Loops, processes: s.processes, stopped: s.stopped}
+	if rounds := int(inputs(union)[1].Loops); err == nil && len(levels) == rounds+1 && rounds > 0 && !s.stopped {
+		// The recursion ends at the first level that is empty.
+		a.record(union, levels[rounds:], measurement{kind: "depth"})
+		a.record(union, levels[rounds-1:rounds], measurement{kind: "depth", low: min(1, union.Rows.Mean), high: math.Inf(1)})
+	}
+	if err == nil && len(levels) > 1 {
+		for i := range levels[:len(levels)-1] {
+			own.driver = append(own.driver, branch{share: 1, workTable: &levels[i]})
+		}
+	}
+	return own
+}
+
+// visitMemoize counts the cache's misses, which are the distinct keys unless some were evicted.
+func (a *analyser) visitMemoize(n, child *plan.Node, s scope) scope {
+	if s.processes > 1 || n.CacheEvictions > 0 || s.repeats != 1 || s.driver == nil {
+		s.driver = nil // each process has a cache of its own
+		return s
+	}
+	s.cacheKeys = []string{n.CacheKey}
+	if !s.stopped || s.firstMatch {
+		a.record(n, s.driver, measurement{kind: "distinct", low: child.Loops, high: child.Loops, keys: s.cacheKeys})
+	}
+	s.firstMatch = false
+	return s
+}
+
+// visitBitmaps counts what each index of a bitmap heap scan returned. Dead rows and false positives are included.
+func (a *analyser) visitBitmaps(heap, n *plan.Node, s scope) {
+	s.stopped, s.firstMatch = false, false
+	for _, child := range inputs(n) {
+		a.visitBitmaps(heap, child, s)
+	}
+	table, err := a.schema.scanned(heap)
+	if err != nil || n.Type != "Bitmap Index Scan" || n.Loops == 0 {
+		return
+	}
+	if index := table.Index(n.Index); index == nil || index.Method == "brin" {
+		return
+	}
+	scan := *n
+	scan.Schema, scan.Relation, scan.Alias = heap.Schema, heap.Relation, heap.Alias
+	if _, cut := a.prefixes[heap]; cut {
+		return
+	}
+	m := total(n, 0)
+	m.weak = true
+	a.emit(&scan, s, m)
+}
+
+// sharesRows reports whether parallel processes divide an operator's rows, and do not each repeat them.
+func sharesRows(n *plan.Node) bool {
+	if n.ParallelAware {
+		return true
+	}
+	children := inputs(n)
+	if len(children) == 0 || n.Type == "Gather" || n.Type == "Gather Merge" {
+		return false
+	}
+	return sharesRows(children[0]) || n.Type == "Append" && slices.ContainsFunc(children, sharesRows)
+}
+
+// rowIDs returns the positions of the sources that b has beyond those of the driver.
+func rowIDs(b branch, driverSources int) []*view.Expr {
+	var ids []*view.Expr
+	for _, source := range b.sources[min(driverSources, len(b.sources)):] {
+		ids = append(ids, view.Row(source))
+	}
+	return ids
+}

@@ -1,0 +1,161 @@
+package analyse
+
+import (
+	"errors"
+	"slices"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// window lets later conditions use a row's place among the others, as in "the newest three of each".
+type window struct {
+	input *plan.Node
+	in    branch
+	row   branch
+}
+
+func (a *analyser) describeWindow(n *plan.Node, in branch) ([]branch, error) {
+	input := inputs(n)[0]
+	rows, err := a.describe(input, in.nested())
+	if err != nil {
+		return nil, err
+	}
+	return expand(rows, func(row branch) ([]branch, error) {
+		b := in.join(row)
+		if b.window = nil; len(rows) <= maxGroupedBranches {
+			b.window = &window{input: input, in: in, row: row}
+		}
+		b, err := a.restrict(b, n.RunCondition)
+		return []branch{b}, err
+	})
+}
+
+var errWindow = errors.New("this window function's result is not modelled")
+
+// partition is a window's rows as seen from one of them.
+type partition struct {
+	*analyser
+	*window
+	// keys are those by which the rows are sorted. The first are shared by the whole partition.
+	keys   []string
+	shared int
+}
+
+func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*view.Expr, error) {
+	shared, known := a.statement.partitionKeys()
+	if b.window == nil || !known {
+		return nil, errWindow
+	}
+	keys := a.outputOrder(b.window.input)
+	p := partition{a, b.window, keys, min(shared, len(keys))}
+	switch {
+	case kindOf(call).op != "":
+		return p.total(call)
+	case orderedInput(p.window.input) == nil:
+		return nil, errWindow
+	case function == "row_number" || function == "rank":
+		return p.rank(function == "rank")
+	case (function == "lag" || function == "lead") && len(call.GetArgs()) == 1 && len(keys) > p.shared:
+		return p.neighbour(call.GetArgs()[0], function == "lead")
+	}
+	return nil, errWindow
+}
+
+// members describes anew the rows of the partition.
+func (p partition) members() ([]branch, error) {
+	return p.sameGroup(p.window.input, p.in, p.row, withoutDirections(p.keys[:p.shared]))
+}
+
+// placed describes the members whose position, after the shared keys, passes a test against the row's.
+func (p partition) placed(test func(theirs, own []*view.Expr) *view.Expr) ([]branch, error) {
+	own, err := p.position(p.keys[p.shared:], p.row)
+	if err != nil {
+		return nil, err
+	}
+	others, err := p.members()
+	if err != nil {
+		return nil, err
+	}
+	return expand(others, func(other branch) ([]branch, error) {
+		theirs, err := p.position(p.keys[p.shared:], other)
+		if err != nil {
+			return nil, err
+		}
+		last := min(len(own), len(theirs))
+		return []branch{other.where(test(theirs[:last], own[:last]))}, nil
+	})
+}
+
+// rank is one more than the rows that come before.
+func (p partition) rank(tiesShare bool) (*view.Expr, error) {
+	earlier, err := p.placed(func(theirs, own []*view.Expr) *view.Expr {
+		if keys := len(p.keys) - p.shared; tiesShare {
+			return before(theirs[:keys], own[:keys])
+		}
+		return before(theirs, own)
+	})
+	return view.Apply(view.Add, view.Num(1), &view.Expr{Op: view.Count, Parts: blocks(earlier)}), err
+}
+
+// neighbour takes a value from the row before, or after: one that is nearest on that side by the first key.
+func (p partition) neighbour(value *pg.Node, after bool) (*view.Expr, error) {
+	nearest, onSide := &view.Expr{Op: view.Max}, before
+	if after {
+		nearest.Op, onSide = view.Min, func(theirs, own []*view.Expr) *view.Expr { return before(own, theirs) }
+	}
+	side, err := p.placed(onSide)
+	if err != nil {
+		return nil, err
+	}
+	for _, other := range side {
+		position, err := p.position(p.keys[p.shared:], other)
+		if err != nil {
+			return nil, err
+		}
+		nearest.Parts = append(nearest.Parts, other.block(position[0]))
+	}
+	found, err := p.placed(func(theirs, own []*view.Expr) *view.Expr {
+		return view.Apply(view.And, onSide(theirs, own), view.Apply(view.Equal, theirs[0], nearest))
+	})
+	if err != nil {
+		return nil, err
+	}
+	result := &view.Expr{Op: view.First}
+	for _, other := range found {
+		e, err := p.lower(value, other)
+		if err != nil {
+			return nil, err
+		}
+		result.Parts = append(result.Parts, other.block(e))
+	}
+	return result, nil
+}
+
+// total is an aggregate over the default frame: the whole partition, or with ORDER BY the rows up to this one's last peer.
+func (p partition) total(call *pg.FuncCall) (*view.Expr, error) {
+	shape := p.statement.windows[0]
+	if len(p.statement.windows) > 1 || shape.framed || len(p.keys) < shape.partitionKeys+shape.orderKeys {
+		return nil, errWindow
+	}
+	frame := &grouping{members: p.members}
+	if keys := shape.orderKeys; keys > 0 {
+		frame.members = func() ([]branch, error) {
+			return p.placed(func(theirs, own []*view.Expr) *view.Expr {
+				return view.Apply(view.Not, before(own[:keys], theirs[:keys]))
+			})
+		}
+	}
+	return p.aggregateOver(call, frame)
+}
+
+// before compares two lists of numbers as ORDER BY does.
+func before(x, y []*view.Expr) *view.Expr {
+	earlier := view.Num(0)
+	for i := range slices.Backward(x) {
+		earlier = view.Apply(view.Case, view.Apply(view.Equal, x[i], y[i]), earlier, view.Apply(view.Less, x[i], y[i]))
+	}
+	return earlier
+}

@@ -1,0 +1,249 @@
+// Package livecount keeps every constraint's count up to date while one table's rows change.
+//
+// Tables are fitted one at a time, so all but one are fixed. A term is then a sum
+// over anchor rows. Whatever in it hangs on one dimension of the changing table,
+// be it a predicate or a join to five other tables, is worked out once per code and
+// becomes a factor. Codes with the same factors form a class, and a class has one
+// bit per occurrence. A few ANDs thus tell which terms a row can matter to, and
+// only what combines dimensions is ever evaluated row by row.
+package livecount
+
+import (
+	"context"
+	"math/bits"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// State holds the counts to which one table's rows contribute.
+type State struct {
+	compiler
+	Table   *table.Table
+	Tallies []*Tally
+
+	terms       []*term
+	occurrences []*Occurrence
+	classes     []*Classes
+	words       int
+	// live has the occurrences that are being counted, and indirect those that look at other rows of the table.
+	live, assumed, indirect bitset
+	readers                 map[*table.Dim]bitset
+
+	// sign says whether keys that are met come (1), go (-1) or are only looked at (0).
+	sign int32
+	// smallestGroup is the least count of the keys looked at.
+	smallestGroup int32
+	trial         trial
+	// changed has the dimensions that were changed since the last Refresh.
+	changed map[*table.Dim]bool
+}
+
+// NewState starts on a table whose dimensions are modelled but need not be placed.
+func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Table]*table.Table, changing *table.Table) *State {
+	return &State{Table: changing, changed: map[*table.Dim]bool{}, compiler: compiler{
+		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
+		indexes: map[indexKey]*index{}, byDim: map[*table.Dim][]*index{},
+		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, boundaries: map[string]*boundary{},
+	}}
+}
+
+// Add compiles those terms of a constraint that belong to this table. A failure is left in the tally.
+func (s *State) Add(tally *Tally, blocks []*view.Block) {
+	var terms []*term
+	var occurrences []*Occurrence
+	for _, b := range blocks {
+		t, found := s.compileTerm(tally, b)
+		if s.err != nil {
+			tally.Err, s.err = s.err, nil
+			return
+		}
+		terms, occurrences = append(terms, t), append(occurrences, found...)
+	}
+	for _, o := range occurrences {
+		o.bit = len(s.occurrences)
+		s.occurrences = append(s.occurrences, o)
+	}
+	tally.Occurrences, tally.counted = occurrences, false
+	s.terms, s.Tallies = append(s.terms, terms...), append(s.Tallies, tally)
+}
+
+// Classes returns a dimension's classes, or nil if it is in no factor.
+func (s *State) Classes(dim *table.Dim) *Classes {
+	for _, c := range s.classes {
+		if c.Dim == dim {
+			return c
+		}
+	}
+	return nil
+}
+
+// Steps returns the number of rows visited so far. It measures work without a clock.
+func (s *State) Steps() int64 { return s.steps }
+
+// Seal settles the classes and factors, after the last Add.
+func (s *State) Seal() {
+	s.words = len(s.occurrences)/64 + 1
+	newSet := func() bitset { return make(bitset, s.words) }
+	s.live, s.assumed, s.indirect, s.readers = newSet(), newSet(), newSet(), map[*table.Dim]bitset{}
+	s.trial.affected, s.trial.scope, s.trial.mask = newSet(), newSet(), newSet()
+	for _, dim := range s.Table.Dims {
+		s.readers[dim] = newSet()
+	}
+	for _, c := range s.classes {
+		c.pack()
+		c.inFactors = newSet()
+		c.passes = slices.Repeat([]uint64{^uint64(0)}, c.Len()*s.words)
+	}
+	for _, tally := range s.Tallies {
+		tally.bits = newSet()
+	}
+	for _, o := range s.occurrences {
+		o.Tally.bits.set(o.bit)
+		if !o.term.direct {
+			s.indirect.set(o.bit)
+		}
+		for _, dim := range o.Dims {
+			s.readers[dim].set(o.bit)
+		}
+		for _, f := range o.Factors {
+			o.AtMostOne = f.settle() && o.AtMostOne
+			for class, weight := range f.Weights {
+				if weight == 0 {
+					f.Classes.inFactors.set(o.bit)
+					bitset(f.Classes.passes[class*s.words:]).clear(o.bit)
+				}
+			}
+		}
+	}
+}
+
+// Start begins to count the chosen tallies, once all dimensions are placed. It skips those that are counted or assumed.
+func (s *State) Start(chosen func(*Tally) bool) {
+	var terms []*term
+	for _, t := range s.terms {
+		if !t.tally.counted && !t.tally.Assumed && chosen(t.tally) {
+			terms = append(terms, t)
+		}
+	}
+	for _, t := range terms {
+		t.tally.counted = true
+	}
+	for _, o := range s.occurrences {
+		if s.assumed.clear(o.bit); o.Tally.Assumed {
+			s.assumed.set(o.bit)
+		} else if o.Tally.counted && o.Tally.Err == nil {
+			s.live.set(o.bit)
+		}
+	}
+	s.countTerms(terms, 1)
+}
+
+// countTerms adds the terms' counts over all rows to their tallies, or takes them away.
+func (s *State) countTerms(terms []*term, sign int32) {
+	s.sign = sign
+	for _, t := range terms {
+		if s.ctx.Err() != nil || t.tally.Err != nil {
+			continue
+		}
+		for _, held := range t.snapshots {
+			held.get() // now, and not in the middle of a trial
+		}
+		sum := 0.0
+		s.limit = s.steps + s.allowance(t.block)
+		s.eachAnchor(t, func(row int32) { sum += t.value(row) })
+		if t.tally.Measure == view.Rows {
+			t.tally.Count += float64(sign) * sum
+		}
+		if s.steps > s.limit {
+			t.tally.Err = errTooCostly
+			for _, o := range t.tally.Occurrences {
+				s.live.clear(o.bit)
+			}
+		}
+	}
+}
+
+// eachAnchor visits the anchor rows that no factor rules out.
+func (s *State) eachAnchor(t *term, visit func(row int32)) {
+	var factors []*Factor
+	if t.own != nil {
+		factors = t.own.Factors
+	}
+	rows := make([]int32, 0, BlockRows)
+	for from := 0; from < t.anchor.Rows && s.steps <= s.limit; from += BlockRows {
+		for _, row := range Passing(rows, from, min(from+BlockRows, t.anchor.Rows), factors) {
+			visit(row)
+		}
+	}
+}
+
+// BlockRows is how many rows Passing is best given at a time.
+const BlockRows = 1024
+
+// Passing lists the rows in [from, to) that pass all the factors. It overwrites rows.
+func Passing(rows []int32, from, to int, factors []*Factor) []int32 {
+	rows = rows[:0]
+	for row := from; row < to; row++ {
+		rows = append(rows, int32(row))
+	}
+	for _, f := range factors {
+		kept := 0
+		codes, classes, weights := &f.Classes.Dim.Codes, &f.Classes.Of, f.Weights
+		for _, row := range rows {
+			rows[kept] = row
+			if weights[classes.Get(int32(codes.Get(row)))] != 0 {
+				kept++
+			}
+		}
+		rows = rows[:kept]
+	}
+	return rows
+}
+
+// Refresh takes the uncorrelated subqueries again, and counts anew what depends on them.
+func (s *State) Refresh() {
+	for _, t := range s.terms {
+		outdated := map[*snapshot][]float64{}
+		for _, held := range t.snapshots {
+			if t.tally.counted && t.tally.Err == nil && slices.ContainsFunc(held.reads, func(dim *table.Dim) bool { return s.changed[dim] }) {
+				if value := held.compute(); slices.Compare(value, held.get()) != 0 {
+					outdated[held] = value
+				}
+			}
+		}
+		if len(outdated) == 0 {
+			continue
+		}
+		s.countTerms([]*term{t}, -1)
+		for held, value := range outdated {
+			held.value = value
+		}
+		s.epoch++
+		s.countTerms([]*term{t}, 1)
+	}
+	clear(s.changed)
+}
+
+// eachBit visits the occurrences among a set to which a row may matter.
+func (s *State) eachBit(row int32, among bitset, visit func(*Occurrence)) {
+	mask := s.trial.mask
+	copy(mask, among)
+	for _, c := range s.classes {
+		if !c.inFactors.meets(mask) {
+			continue // which spares a read from memory that is rarely in the cache
+		}
+		passes := c.passes[int(c.OfRow(row))*s.words:]
+		for i := range mask {
+			mask[i] &= passes[i]
+		}
+	}
+	for i, word := range mask {
+		for ; word != 0; word &= word - 1 {
+			visit(s.occurrences[i*64+bits.TrailingZeros64(word)])
+		}
+	}
+}

@@ -1,0 +1,130 @@
+package livecount
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// Tally is a constraint's running count. It lasts across the tables that its terms belong to.
+type Tally struct {
+	*view.Constraint
+	Count float64
+	// AimLow and AimHigh bound the count that the current table should bring it to.
+	AimLow, AimHigh float64
+	// Err is set when the count cannot be worked out.
+	Err error
+	// Assumed marks a rule that holds by construction. It is counted only when a change might break it.
+	Assumed bool
+	// SharesKeys marks a count whose keys other slices may have too, so that it cannot be assumed.
+	SharesKeys bool
+	// Obstacle is the constraint that most often stood in the way of this one.
+	Obstacle *Tally
+	// Occurrences lists where the current table appears in it.
+	Occurrences []*Occurrence
+
+	counted bool
+	price   float64
+	votes   int // for Obstacle, as in Boyer and Moore's majority vote
+	bits    bitset
+	keys    *counter
+	// spread is the sum of the squared group sizes. It grows as small groups drain into large ones.
+	spread float64
+
+	touched                   bool
+	countBefore, spreadBefore float64
+}
+
+// NewTally starts a count at zero.
+func NewTally(c *view.Constraint) *Tally {
+	t := &Tally{Constraint: c, AimLow: c.Low, AimHigh: c.High, price: c.Price()}
+	if c.Measure != view.Rows {
+		t.keys = newCounter(0)
+	}
+	return t
+}
+
+// Miss returns how far the count is above (positive) or below (negative) its aim, or 0 if it is not being counted.
+func (t *Tally) Miss() float64 {
+	if t.Err != nil || !t.counted {
+		return 0
+	}
+	return view.Miss(t.Count, t.AimLow, t.AimHigh)
+}
+
+// Cheap reports whether a row's part in the count can be told from that row and its parents alone.
+func (t *Tally) Cheap() bool {
+	return t.Measure == view.Rows && !slices.ContainsFunc(t.Occurrences, func(o *Occurrence) bool { return !o.term.direct })
+}
+
+func (t *Tally) cost(count float64) float64 {
+	miss := view.Miss(count, t.AimLow, t.AimHigh)
+	if t.Firmness == view.Hard {
+		return t.price * math.Abs(miss)
+	}
+	return t.price * miss * miss
+}
+
+// gain returns how much the change under trial lowers the cost, and whether it drains groups that are too many.
+func (t *Tally) gain() (saved, drained float64) {
+	if t.Measure == view.Distinct && t.countBefore > t.AimHigh && t.spread != t.spreadBefore {
+		drained = math.Copysign(1, t.spread-t.spreadBefore)
+	}
+	return t.cost(t.countBefore) - t.cost(t.Count), drained
+}
+
+func (t *Tally) addKey(key uint64, sign int32) {
+	before := t.keys.add(key, sign)
+	t.spread += float64(2*int64(before)*int64(sign) + 1)
+	// A count can dip below zero within a trial, where what comes and what goes are met in any order.
+	if first := max(before, before+sign) == 1; first == (t.Measure == view.Distinct) {
+		t.Count += float64(sign)
+	}
+}
+
+func (t *Tally) blockedBy(other *Tally) {
+	switch {
+	case t.Obstacle == other:
+		t.votes++
+	case t.votes == 0:
+		t.Obstacle = other
+	default:
+		t.votes--
+	}
+}
+
+// GroupSizes returns the sizes of a distinct count's groups, smallest first.
+func (t *Tally) GroupSizes() []int32 {
+	var sizes []int32
+	for _, size := range t.keys.counts {
+		if size > 0 {
+			sizes = append(sizes, size)
+		}
+	}
+	slices.Sort(sizes)
+	return sizes
+}
+
+// Release frees what counting the current table needed. The keys go too if no later table can have them.
+func (t *Tally) Release(keys bool) {
+	t.Occurrences, t.bits, t.Assumed = nil, nil, false
+	if keys && t.keys != nil {
+		t.keys, t.spread = newCounter(0), 0
+	}
+}
+
+// bitset has a bit for each occurrence.
+type bitset []uint64
+
+func (b bitset) set(i int)   { b[i/64] |= 1 << (i % 64) }
+func (b bitset) clear(i int) { b[i/64] &^= 1 << (i % 64) }
+
+func (b bitset) meets(other bitset) bool {
+	for i, word := range b {
+		if word&other[i] != 0 {
+			return true
+		}
+	}
+	return false
+}

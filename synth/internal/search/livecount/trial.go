@@ -1,0 +1,236 @@
+package livecount
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// A change that makes a trial visit too many rows is refused. Most trials get little,
+// so that a few huge groups do not take all the effort.
+const (
+	stepsPerTrial      = 2_000_000
+	stepsPerCheapTrial = 2000
+	dearTrialEvery     = 16
+)
+
+// Change gives one row another code.
+type Change struct {
+	Row  int32
+	Dim  *table.Dim
+	Code uint32
+}
+
+// trial holds what is needed to take a change back.
+type trial struct {
+	open    bool
+	number  int64
+	rows    []int32
+	touched []*Tally
+	pending []*term
+	keys    []metKey
+
+	affected, scope, mask bitset
+}
+
+type metKey struct {
+	tally *Tally
+	key   uint64
+	sign  int32
+}
+
+// Try makes the changes if they bring the focus nearer to its aim and lower the cost of all misses.
+// It leaves the slice in an unspecified state.
+func (s *State) Try(changes []Change, focus *Tally) bool {
+	t := &s.trial
+	t.number++
+	clear(t.affected)
+	t.rows = t.rows[:0]
+	for _, change := range changes {
+		for i, word := range s.readers[change.Dim] {
+			t.affected[i] |= word
+		}
+		if !slices.Contains(t.rows, change.Row) {
+			t.rows = append(t.rows, change.Row)
+		}
+	}
+	// Most proposals do nothing for the focus, so the other counts are only looked at afterwards.
+	helps := s.measure(changes, func(i int) uint64 { return focus.bits[i] }) && better(s.gain())
+	if helps && t.affected.meets(s.assumed) {
+		s.finish(false)
+		s.stopAssuming()
+		return s.Try(changes, focus)
+	}
+	accept := helps && s.measure(changes, func(i int) uint64 { return ^focus.bits[i] }) && better(s.gain())
+	if helps && !accept {
+		focus.blockedBy(slices.MinFunc(t.touched, func(a, b *Tally) int {
+			x, _ := a.gain()
+			y, _ := b.gain()
+			return int(math.Copysign(1, x-y))
+		}))
+	}
+	if s.finish(accept); accept {
+		s.exchange(changes, true)
+		s.version++
+		for _, change := range changes {
+			s.changed[change.Dim] = true
+		}
+	}
+	return accept
+}
+
+func better(saved, drained float64) bool { return saved > 1e-15 || saved == 0 && drained > 0 }
+
+func (s *State) gain() (saved, drained float64) {
+	for _, tally := range s.trial.touched {
+		x, y := tally.gain()
+		saved, drained = saved+x, drained+y
+	}
+	return saved, drained
+}
+
+// measure adds the changes' effect to some of the affected tallies, and leaves the rows as they were.
+// It reports whether it could.
+func (s *State) measure(changes []Change, chosen func(word int) uint64) bool {
+	t := &s.trial
+	for i := range t.scope {
+		t.scope[i] = t.affected[i] & s.live[i] & chosen(i)
+	}
+	indexed := t.scope.meets(s.indirect)
+	t.open, s.limit = true, s.steps+stepsPerCheapTrial
+	if t.number%dearTrialEvery == 0 {
+		s.limit = s.steps + stepsPerTrial
+	}
+	s.steps++
+	s.visitRows(-1)
+	s.exchange(changes, indexed)
+	s.visitRows(1)
+	s.visitPending(1)
+	s.exchange(changes, indexed)
+	s.visitPending(-1)
+	for _, term := range t.pending {
+		term.pending = term.pending[:0]
+	}
+	t.pending = t.pending[:0]
+	return s.steps <= s.limit
+}
+
+// visitRows counts the changed rows in direct terms, and notes the anchors that they bear on in the others.
+func (s *State) visitRows(sign int32) {
+	for _, row := range s.trial.rows {
+		s.eachBit(row, s.trial.scope, func(o *Occurrence) {
+			if o.term.direct {
+				s.add(o.term, row, sign)
+				return
+			}
+			noted := len(o.term.pending) > 0
+			if o.reachFrom(row); !noted && len(o.term.pending) > 0 {
+				s.trial.pending = append(s.trial.pending, o.term)
+			}
+		})
+	}
+}
+
+func (o *Occurrence) reachFrom(row int32) {
+	if o.reach == nil {
+		o.term.pending = append(o.term.pending, row)
+		return
+	}
+	*o.row = row
+	o.reach()
+}
+
+func (s *State) visitPending(sign int32) {
+	for _, t := range s.trial.pending {
+		slices.Sort(t.pending)
+		t.pending = slices.Compact(t.pending)
+		for _, row := range t.pending {
+			s.steps++
+			s.add(t, row, sign)
+		}
+	}
+}
+
+func (s *State) add(t *term, row, sign int32) {
+	tally := t.tally
+	if !tally.touched {
+		tally.touched, tally.countBefore, tally.spreadBefore = true, tally.Count, tally.spread
+		s.trial.touched = append(s.trial.touched, tally)
+	}
+	s.sign = sign
+	if value := t.value(row); tally.Measure == view.Rows {
+		tally.Count += float64(sign) * value
+	}
+}
+
+// meet is called for each key of a distinct count.
+func (s *State) meet(tally *Tally, key uint64) {
+	if s.sign == 0 {
+		s.smallestGroup = min(s.smallestGroup, tally.keys.counts[tally.keys.slot(key)])
+		return
+	}
+	if tally.addKey(key, s.sign); s.trial.open {
+		s.trial.keys = append(s.trial.keys, metKey{tally, key, s.sign})
+	}
+}
+
+// exchange trades each change's code for the row's, so a second call undoes the first.
+func (s *State) exchange(changes []Change, indexed bool) {
+	s.epoch++
+	for i := range changes {
+		change := &changes[i]
+		var indexes []*index
+		if indexed {
+			indexes = s.byDim[change.Dim]
+		}
+		for _, x := range indexes {
+			if x.head != nil {
+				x.unlink(change.Row)
+			}
+		}
+		old := change.Dim.Codes.Get(change.Row)
+		change.Dim.Codes.Set(change.Row, change.Code)
+		change.Code = old
+		for _, x := range indexes {
+			if x.head != nil {
+				x.link(change.Row)
+			}
+		}
+	}
+}
+
+func (s *State) finish(accept bool) {
+	t := &s.trial
+	if !accept {
+		for _, met := range t.keys {
+			met.tally.keys.add(met.key, -met.sign)
+		}
+	}
+	for _, tally := range t.touched {
+		if tally.touched = false; !accept {
+			tally.Count, tally.spread = tally.countBefore, tally.spreadBefore
+		}
+	}
+	t.open, t.keys, t.touched = false, t.keys[:0], t.touched[:0]
+}
+
+// stopAssuming starts to count the rules that the trial's changes might break.
+func (s *State) stopAssuming() {
+	for _, tally := range s.Tallies {
+		tally.Assumed = tally.Assumed && !tally.bits.meets(s.trial.affected)
+	}
+	s.Start(func(tally *Tally) bool { return tally.Firmness == view.Hard })
+}
+
+// Inspect returns what the anchors that a row bears on add to the count, and the size of the smallest group among them.
+func (s *State) Inspect(o *Occurrence, row int32) (value float64, smallestGroup int32) {
+	s.sign, s.smallestGroup, s.limit = 0, math.MaxInt32, s.steps+stepsPerTrial
+	o.reachFrom(row)
+	for _, anchor := range o.term.pending {
+		value += o.term.value(anchor)
+	}
+	o.term.pending = o.term.pending[:0]
+	return value, s.smallestGroup
+}

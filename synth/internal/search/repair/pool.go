@@ -1,0 +1,186 @@
+package repair
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
+)
+
+// pick says where a move takes a row or a code from.
+type pick int
+
+const (
+	anyRow      pick = iota
+	neighbour        // a row close to the move's first
+	member           // a row that passes all the occurrence's factors
+	nearMember       // a row that fails only the move's dimension
+	passingRow       // a row that passes the move's dimension
+	contributor      // a row that adds to the count
+	crowdedRow       // a row that shares its group
+	lonelyRow        // a row in one of the groups that are too many
+	unblocked        // a member that the obstacle does not count
+	anyCode
+	passingCode
+	nearbyCode
+	adjacentCode // a code that a neighbour might have, in a column that is in physical order
+)
+
+// stepsPerItem bounds the search for a pool whose rows are costly to tell.
+const stepsPerItem = 100
+
+type poolKey struct {
+	occurrence *livecount.Occurrence
+	pick       pick
+	dim        *table.Dim
+	obstacle   *livecount.Tally
+}
+
+// pool is a sample of the rows, or the codes, of one pick. It goes stale as rows change, and is drawn anew.
+type pool struct {
+	poolKey
+	items []int32
+	want  int
+	// uses and effort keep the cost of drawing anew in proportion to the use that a pool gets.
+	uses, effort int64
+	drawnAt      int64
+	last         int
+}
+
+func (s *search) poolOf(o *livecount.Occurrence, kind pick, dim *table.Dim) *pool {
+	if kind == anyRow || kind == neighbour || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
+		return nil
+	}
+	if kind != nearMember && kind != passingRow && kind != passingCode {
+		dim = nil
+	}
+	key := poolKey{occurrence: o, pick: kind, dim: dim}
+	if kind == unblocked {
+		key.obstacle = s.obstacle(o.Tally)
+	}
+	if s.pools[key] == nil {
+		s.pools[key] = &pool{poolKey: key, want: firstDraw(s.state.Table.Rows), drawnAt: -1}
+	}
+	return s.pools[key]
+}
+
+// firstDraw returns the size of a new pool. Most are hardly used, and in a large table costly to draw.
+// The others double each time that they are drawn anew.
+func firstDraw(rows int) int {
+	if rows > 100_000 {
+		return 200
+	}
+	return 1000
+}
+
+// draw returns an item of the pool, or -1.
+func (s *search) draw(p *pool) int32 {
+	p.uses++
+	worn := len(p.items) < p.want/8 || p.uses > 2*int64(len(p.items))
+	if p.drawnAt < 0 || worn && p.uses > p.effort/64 && p.pick != passingCode && (p.drawnAt < s.accepted || len(p.items) >= p.want) {
+		s.fill(p)
+	}
+	if len(p.items) == 0 {
+		return -1
+	}
+	if p.last--; !s.streak() || p.last < 0 || p.last >= len(p.items) {
+		p.last = s.random.IntN(len(p.items))
+	}
+	return p.items[p.last]
+}
+
+// streak says whether to take the row next to the last. Rows at random miss the processor's
+// cache, so streaks are much faster, but with few changes they would gather on a few pages.
+func (s *search) streak() bool { return s.bulk && s.random.Uint32()%16 != 0 }
+
+// spend removes the item last drawn, which a change has used up.
+func (p *pool) spend() {
+	if p != nil && p.pick != passingCode && p.last < len(p.items) {
+		p.items[p.last] = p.items[len(p.items)-1]
+		p.items = p.items[:len(p.items)-1]
+	}
+}
+
+func (s *search) fill(p *pool) {
+	if p.drawnAt >= 0 {
+		p.want = min(2*p.want, 1<<18)
+	}
+	p.items, p.uses, p.effort, p.drawnAt = p.items[:0], 0, 0, s.accepted
+	own := p.occurrence.Factor(p.dim)
+	if p.pick == passingCode {
+		for code := range int32(p.dim.Size()) {
+			if own.Weights[own.Classes.Of.Get(code)] != 0 {
+				p.items = append(p.items, code)
+			}
+		}
+		return
+	}
+	factors := p.occurrence.Factors
+	switch p.pick {
+	case nearMember:
+		factors = slices.DeleteFunc(slices.Clone(factors), func(f *livecount.Factor) bool { return f == own })
+	case passingRow:
+		factors = []*livecount.Factor{own}
+	}
+	// Blocks are small, so that the changes do not gather in a few places of the heap.
+	const blockRows = 64
+	rows, wanted := s.state.Table.Rows, s.test(p, own)
+	blocks := (rows + blockRows - 1) / blockRows
+	stride := coprime(blocks)
+	steps := s.state.Steps()
+	for i, block := 0, s.random.IntN(blocks); i < blocks && len(p.items) < p.want; i, block = i+1, (block+stride)%blocks {
+		s.rows = livecount.Passing(s.rows, block*blockRows, min((block+1)*blockRows, rows), factors)
+		for _, row := range s.rows {
+			if wanted(row) {
+				p.items = append(p.items, row)
+			}
+		}
+		if p.effort += blockRows; s.state.Steps()-steps > stepsPerItem*int64(p.want) {
+			break
+		}
+	}
+	p.effort += s.state.Steps() - steps
+}
+
+// coprime returns a stride that visits each of n blocks once, and spreads any run of visits over all of them.
+func coprime(n int) int {
+	for stride := int(float64(n)/math.Phi) + 1; ; stride++ {
+		a, b := stride, n
+		for b != 0 {
+			a, b = b, a%b
+		}
+		if a == 1 {
+			return stride
+		}
+	}
+}
+
+// test returns what a row must meet, beyond the factors, to be in the pool.
+func (s *search) test(p *pool, own *livecount.Factor) func(row int32) bool {
+	least, most := int32(0), int32(math.MaxInt32)
+	switch tally := p.occurrence.Tally; p.pick {
+	case member, passingRow:
+		return func(int32) bool { return true }
+	case nearMember:
+		return func(row int32) bool { return own.Weight(row) == 0 }
+	case unblocked:
+		return func(row int32) bool {
+			return !slices.ContainsFunc(p.obstacle.Occurrences, func(o *livecount.Occurrence) bool {
+				value, _ := s.state.Inspect(o, row)
+				return o.Weight(row) != 0 && value > 0
+			})
+		}
+	case crowdedRow:
+		least = 2
+	case lonelyRow:
+		if sizes := tally.GroupSizes(); tally.Measure == view.Distinct && len(sizes) > 0 {
+			most = sizes[min(max(int(tally.Miss()), 1), len(sizes))-1]
+		}
+	}
+	return func(row int32) bool {
+		value, group := s.state.Inspect(p.occurrence, row)
+		return value > 0 && group >= least && group <= most
+	}
+}

@@ -1,0 +1,204 @@
+package repair
+
+import (
+	"slices"
+
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
+)
+
+// How many rows away a neighbour may be. Swaps add up, so under a BRIN index it is a page or so.
+const (
+	looseReach  = 4096
+	strictReach = 32
+)
+
+func reachOf(dim *table.Dim) int {
+	if dim.Order.Strict {
+		return strictReach
+	}
+	return min(dim.Table.Rows/50, looseReach)
+}
+
+// attempt proposes one change of that kind, and reports whether it was kept.
+func (s *search) attempt(m *move) bool {
+	s.changes = s.changes[:0]
+	row := s.choose(m.first, m.rows, m.dims[0], 0)
+	if row < 0 {
+		return false
+	}
+	partner := s.choose(m.second, m.partners, m.dims[0], row)
+	if partner < 0 || !s.propose(m, row, partner) || len(s.changes) == 0 {
+		return false
+	}
+	for _, change := range s.changes {
+		if !change.Dim.Allows(change.Row, change.Code) {
+			return false
+		}
+	}
+	if !s.state.Try(s.changes, m.occurrence.Tally) {
+		return false
+	}
+	s.accepted++
+	if m.first != member {
+		m.rows.spend()
+	}
+	return true
+}
+
+// choose returns a row or a code, or -1.
+func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
+	switch kind {
+	case anyRow:
+		if s.cursor--; !s.streak() || s.cursor < 0 {
+			s.cursor = s.random.Int32N(int32(dim.Table.Rows))
+		}
+		return s.cursor
+	case neighbour:
+		return s.near(first, reachOf(dim), dim.Table.Rows)
+	case adjacentCode:
+		return s.near(int32(dim.Codes.Get(first)), reachOf(dim)*dim.Size()/dim.Table.Rows, dim.Size())
+	case anyCode:
+		if s.random.IntN(16) == 0 {
+			return 0 // NULL is often the way out of a CHECK
+		}
+		return s.random.Int32N(int32(dim.Size()))
+	case nearbyCode:
+		return s.near(int32(dim.Codes.Get(first)), dim.Size(), dim.Size())
+	}
+	return s.draw(p)
+}
+
+// near steps up to reach either way, with each order of magnitude as likely as the next.
+func (s *search) near(from int32, reach, size int) int32 {
+	step := 1 + s.random.Int32N(int32(max(reach, 1))>>s.random.IntN(20)+1)
+	if to := from + step*(2*s.random.Int32N(2)-1); int(to) < size {
+		return to
+	}
+	return -1
+}
+
+func (s *search) propose(m *move, row, partner int32) bool {
+	switch m.action {
+	case setGroup:
+		return s.proposeForGroup(m, row, partner)
+	case match, complete:
+		return s.proposeMatch(m, row, partner)
+	case scatter, gather:
+		s.proposeSeveral(m, row)
+		return true
+	}
+	for _, dim := range m.dims {
+		own, code := dim.Codes.Get(row), uint32(partner)
+		if m.second < anyCode {
+			code = dim.Codes.Get(partner)
+		}
+		switch {
+		case m.action == force:
+			if f := m.occurrence.Factor(dim); f != nil && f.Weight(row) == 0 {
+				if passing := s.draw(s.poolOf(m.occurrence, passingCode, dim)); passing >= 0 {
+					s.change(row, dim, uint32(passing))
+				}
+			}
+		case own == code:
+		case m.action == relabel:
+			return s.moveAll(dim, own, code) && s.moveAll(dim, code, own)
+		case m.action == swap:
+			s.change(partner, dim, own)
+			s.change(row, dim, code)
+		case dim.Unique:
+			return false
+		default:
+			s.change(row, dim, code)
+		}
+	}
+	return true
+}
+
+func (s *search) proposeSeveral(m *move, row int32) {
+	dim, several := m.dims[0], 2+s.random.IntN(2<<s.random.IntN(4))
+	code := dim.Codes.Get(row)
+	if m.action == scatter {
+		s.someRowsLike(row, dim, several)
+	}
+	for i := range several {
+		other := s.random.Int32N(int32(dim.Table.Rows))
+		taken := slices.ContainsFunc(s.changes, func(c livecount.Change) bool { return c.Row == other })
+		if m.action == gather && !taken {
+			s.change(other, dim, code)
+		} else if m.action == scatter && i < len(s.rows) {
+			s.change(s.rows[i], dim, dim.Codes.Get(other))
+		}
+	}
+}
+
+// someRowsLike sets rows to some that have the row's code. Where codes are few, looking around is cheaper than an index.
+func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
+	const fewCodes, reach = 4096, 1 << 14
+	const rowsPerProposal = 256 // looking at so many is charged as one
+	code, rows := dim.Codes.Get(row), int32(dim.Table.Rows)
+	if dim.Size() > fewCodes || int(rows) < fewCodes*maxRelabelled {
+		s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several)
+		return
+	}
+	s.rows = s.rows[:0]
+	for at := row; at < rows && at-row < reach && len(s.rows) < several; at++ {
+		if dim.Codes.Get(at) == code {
+			s.rows = append(s.rows, at)
+		}
+		if at%rowsPerProposal == 0 {
+			s.proposals++
+		}
+	}
+}
+
+func (s *search) proposeMatch(m *move, row, partner int32) bool {
+	other := s.random.Int32N(int32(m.joined.Rows))
+	if m.action == complete {
+		code := m.kept.Codes.Get(row)
+		if m.second == adjacentCode {
+			code = uint32(partner)
+			s.change(row, m.kept, code)
+		}
+		others := m.joined.RowsWith(slices.Index(m.joined.Dims, m.kept), code)
+		if len(others) == 0 {
+			return false
+		}
+		other = others[s.random.IntN(len(others))]
+	}
+	for i, dim := range m.joined.Dims {
+		code, found := m.joined.Code(i, other)
+		if !found {
+			return false
+		}
+		if dim != m.kept {
+			s.change(row, dim, code)
+		}
+	}
+	return true
+}
+
+func (s *search) proposeForGroup(m *move, row, partner int32) bool {
+	dim, group := m.dims[0], m.dims[1]
+	rows, ok := s.state.RowsWith(nil, group, group.Codes.Get(row), maxRelabelled)
+	for _, row := range rows {
+		code := uint32(partner)
+		if m.second < anyCode {
+			code, partner = dim.Codes.Get(partner), max(0, s.draw(m.partners))
+		}
+		s.change(row, dim, code)
+	}
+	return ok
+}
+
+func (s *search) moveAll(dim *table.Dim, from, to uint32) (ok bool) {
+	s.rows, ok = s.state.RowsWith(s.rows[:0], dim, from, maxRelabelled)
+	for _, row := range s.rows {
+		s.change(row, dim, to)
+	}
+	return ok && from != 0
+}
+
+func (s *search) change(row int32, dim *table.Dim, code uint32) {
+	s.changes = append(s.changes, livecount.Change{Row: row, Dim: dim, Code: code})
+}

@@ -1,0 +1,200 @@
+// Package repair meets the counts that allocation cannot, by local search.
+//
+// It takes one missed count at a time and proposes small changes to rows that
+// bear on it. A change is kept if it brings that count nearer and lowers the
+// weighted squared miss of all counts. It starts with swaps of one dimension
+// between two rows, which leave every distribution as it is, and goes on to
+// bolder changes only when those stop working. All limits are in steps, so a
+// seed always gives the same rows.
+package repair
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
+)
+
+// The limits of the search, set by trial on the benchmarks. Effort is counted in rows visited.
+const (
+	rounds = 30
+	// proposalEffort is what a proposal costs apart from the rows that it visits.
+	proposalEffort = 32
+	// The moves are judged after each window of proposals, or sooner if those are costly.
+	window       = 2048
+	windowEffort = 300_000
+	// patience is how many windows without a kept change end a visit.
+	patience = 12
+	// morePatience multiplies it while a count is off by a noticeable share.
+	morePatience, noticeable = 5, 0.02
+	// A visit goes on while each stretch of baseEffort, and effortPerRow for each row to change, does a tenth of the work.
+	baseEffort   = 10_000_000
+	effortPerRow = 300
+	// bulkRows is the number of changes from which speed matters most.
+	bulkRows = 10_000
+)
+
+type search struct {
+	state   *livecount.State
+	random  *rand.Rand
+	log     *slog.Logger
+	budgets map[*livecount.Tally]*budget
+	pools   map[poolKey]*pool
+	changes []livecount.Change
+	rows    []int32
+	// accepted counts the changes made, so that pools can tell when they are stale.
+	accepted  int64
+	proposals int64
+	// bulk is set while very many rows have to change, and cursor is the last row taken at random.
+	bulk   bool
+	cursor int32
+}
+
+// Run counts a placed table, and changes its rows until the counts hold or the search is spent.
+func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *slog.Logger) error {
+	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, budgets: map[*livecount.Tally]*budget{}}
+	for _, tally := range state.Tallies {
+		s.budgets[tally] = &budget{tally: tally}
+	}
+	// Large misses are mended first, while each change has only the cheap counts to keep up.
+	state.Start(func(tally *livecount.Tally) bool { return tally.Firmness == view.Hard || tally.Cheap() })
+	if err := s.round(ctx, bulkRows); err != nil {
+		return err
+	}
+	state.Start(func(*livecount.Tally) bool { return true })
+	for range rounds {
+		before := s.accepted
+		if err := s.round(ctx, 1); err != nil || s.accepted == before {
+			return err
+		}
+	}
+	return nil
+}
+
+// round visits the counts that miss by at least that much: rules first, then the largest misses.
+func (s *search) round(ctx context.Context, least float64) error {
+	tallies := slices.Clone(s.state.Tallies)
+	slices.SortStableFunc(tallies, func(a, b *livecount.Tally) int {
+		return cmp.Or(cmp.Compare(b.Firmness, a.Firmness), cmp.Compare(math.Abs(b.Miss()), math.Abs(a.Miss())))
+	})
+	for _, tally := range tallies {
+		budget, miss, effort := s.budgets[tally], math.Abs(tally.Miss()), s.effort()
+		if miss < least || s.state.Table.Rows == 0 || budget.spent() {
+			continue
+		}
+		if err := s.visit(ctx, tally); err != nil {
+			return err
+		}
+		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
+		budget.judge(miss, s.effort()-effort)
+		// A count that is still well off gets on only if the one in its way makes room again.
+		if obstacle := s.obstacle(tally); obstacle != nil && math.Abs(tally.Miss()) < miss && !budget.isNear() {
+			s.budgets[obstacle].reprieve()
+		}
+	}
+	s.state.Refresh()
+	return ctx.Err()
+}
+
+// obstacle returns the other count of this table that has most been in a count's way, or nil.
+// One met in an earlier table may be in the hands of another goroutine by now.
+func (s *search) obstacle(tally *livecount.Tally) *livecount.Tally {
+	if tally.Obstacle == tally || s.budgets[tally.Obstacle] == nil {
+		return nil
+	}
+	return tally.Obstacle
+}
+
+func (s *search) effort() int64 { return s.state.Steps() + proposalEffort*s.proposals }
+
+// work estimates how many rows have to change. Draining a group takes all its rows.
+func (s *search) work(tally *livecount.Tally) float64 {
+	work := math.Abs(tally.Miss())
+	if tally.Measure == view.Distinct && tally.Miss() > 0 {
+		sizes := tally.GroupSizes()
+		for _, size := range sizes[:min(int(work), len(sizes))] {
+			work += float64(size - 1)
+		}
+	}
+	return work
+}
+
+// visit works on one count until it holds or stalls.
+func (s *search) visit(ctx context.Context, tally *livecount.Tally) error {
+	v := visit{search: s, budget: s.budgets[tally], chooser: newChooser(s.moves(tally)), boldest: breakOrder}
+	if tally.Firmness == view.Weak {
+		v.boldest = bendDistributions
+	}
+	if low, high := tally.AimLow, tally.AimHigh; tally.Likely > 0 && !v.visited && !math.IsInf(high, 1) {
+		// A count that has to move anyway goes on to where it most likely was. After that, the whole range will do.
+		likely := low + tally.Likely*(high-low)
+		tally.AimLow, tally.AimHigh = math.Floor(likely-(likely-low)/10), math.Ceil(likely+(high-likely)/10)
+		defer func() { tally.AimLow, tally.AimHigh = low, high }()
+	}
+	v.visited = true
+	for work := s.work(tally); ; {
+		s.bulk = work > bulkRows
+		end := s.effort() + baseEffort + int64(effortPerRow*min(work, float64(s.state.Table.Rows)))
+		for s.effort() < end {
+			near, began := v.isNear(), s.effort()
+			more := v.window(work)
+			if near {
+				v.polished += s.effort() - began
+			}
+			if ctx.Err() != nil || !more || v.spent() {
+				return ctx.Err()
+			}
+		}
+		left := s.work(tally)
+		if left > 0.9*work {
+			// Physical order is given up only for a count that is far off.
+			if v.chooser.boldness >= v.boldest || v.chooser.boldness >= bendDistributions && !v.offBy(0.1) {
+				return nil
+			}
+			v.chooser.embolden()
+		}
+		work = left
+	}
+}
+
+type visit struct {
+	*search
+	*budget
+	chooser *chooser
+	boldest boldness
+	// idle counts the proposals since the last that was kept.
+	idle int
+}
+
+// window makes one window of proposals, grows bolder if few were kept, and reports whether to go on.
+func (v *visit) window(work float64) bool {
+	size := min(window, 64+16*v.state.Table.Rows)
+	wins, tries := 0, 0
+	for end := v.effort() + windowEffort; tries < size && v.tally.Miss() != 0 && v.chooser.ready() && v.effort() < end; tries++ {
+		move, effort, miss := v.chooser.choose(v.random), v.effort(), math.Abs(v.tally.Miss())
+		gained := 0.0
+		if v.proposals++; v.attempt(move) {
+			wins, gained = wins+1, max(1, miss-math.Abs(v.tally.Miss()))
+		}
+		move.record(gained, float64(v.effort()-effort)/proposalEffort)
+	}
+	if v.idle += max(tries, size/8); wins > 0 {
+		v.idle = 0
+	}
+	slow := float64(wins*size)*20 < min(work, 400)*float64(max(tries, 1))
+	if v.chooser.boldness < v.boldest && slow && (v.chooser.boldness+1 < breakOrder || v.idle >= patience*size/3) {
+		v.chooser.embolden()
+		v.idle = 0
+	}
+	if v.offBy(noticeable) && v.tally.Firmness >= view.Observed {
+		size *= morePatience
+	}
+	return v.tally.Miss() != 0 && v.idle < patience*size
+}
+
+func (v *visit) offBy(share float64) bool { return math.Abs(v.tally.Miss()) > share*v.tally.AimLow }

@@ -1,0 +1,126 @@
+package rowfit
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+)
+
+// model gives a dimension its codes, and the rows that the statistics want for each.
+func (f *fitter) model(ctx context.Context, dim *table.Dim) error {
+	if dim.Size() > 0 {
+		return nil
+	}
+	if f.modelling[dim] {
+		return fmt.Errorf("the foreign keys through %s.%s refer only to each other, so no column supplies their values", dim.Table.Def.Name, dim.Column.Name)
+	}
+	f.modelling[dim] = true
+	defer delete(f.modelling, dim)
+	if dim.Ref != nil {
+		return f.modelReference(ctx, dim)
+	}
+	return f.modelColumn(ctx, dim)
+}
+
+func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
+	domain, err := f.domain(ctx, dim)
+	if err != nil {
+		return err
+	}
+	if def := dim.Table.Def; f.plan.Sliced(def) {
+		domain = domain.Slice(f.slice, f.plan.Apart(def, dim.Column.Name))
+	}
+	need, inOrder := f.needOf(dim), slices.Contains(f.InOrder, dim.Column)
+	if dim.SetDomain(domain, need.stored || inOrder, need.seed); inOrder {
+		dim.Order.Sorted, dim.Order.Descending = 1, false
+	}
+	if dim.Stored() {
+		f.shapeGroups(dim, int64(dim.Table.Rows), f.random(dim.Table.Def, "groups of "+dim.Column.Name))
+	}
+	return nil
+}
+
+// domain returns a column's values in the whole table. It is nil while they are being made, for columns that borrow in a circle.
+func (f *fitter) domain(ctx context.Context, dim *table.Dim) (*column.Domain, error) {
+	if domain, begun := f.domains[dim.Column]; begun {
+		return domain, nil
+	}
+	f.domains[dim.Column] = nil
+	domain, err := f.buildDomain(ctx, dim)
+	if err != nil {
+		delete(f.domains, dim.Column)
+		return nil, err
+	}
+	f.domains[dim.Column] = domain
+	return domain, nil
+}
+
+func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domain, error) {
+	def, need := dim.Table.Def, f.needOf(dim)
+	spec := column.Spec{
+		Table: def, Column: dim.Column, Rows: f.wholeRows(dim), Distinct: f.distinct(dim), Unique: dim.Unique,
+		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include,
+		Seed: f.seedFor(def, "values of "+dim.Column.Name),
+	}
+	for _, field := range need.joined {
+		for _, origin := range origins(field, 0) {
+			lender, err := f.domain(ctx, origin)
+			if err != nil {
+				return nil, err
+			}
+			if lender != nil && !slices.Contains(spec.Borrow, lender) {
+				spec.Borrow = append(spec.Borrow, lender)
+			}
+		}
+	}
+	return f.oracle.Build(ctx, spec)
+}
+
+// wholeRows returns the rows of a dimension's table in all slices together.
+func (f *fitter) wholeRows(dim *table.Dim) int64 { return f.Sizes[dim.Table.Def] }
+
+// distinct returns the number of values where more is known than ANALYZE's estimate, and else 0.
+func (f *fitter) distinct(dim *table.Dim) int64 {
+	rows := float64(f.wholeRows(dim))
+	if counted := f.needOf(dim).distinct; counted > 0 {
+		if dim.Column.Stats != nil && dim.Column.Stats.NullShare > 0 {
+			counted--
+		}
+		return min(counted, int64(rows))
+	}
+	// In a key of two columns, the rows that share a value in one all differ in the other.
+	least := float64(f.needOf(dim).leastDistinct - 1) // NULL may be one of them
+	for _, other := range keyPartners(dim) {
+		if top := denoised(other, f.wholeRows(dim)).Stats.Slot(catalog.CommonValues).Numbers; len(top) > 0 && !enumerated(dim.Column) {
+			least = max(least, float64(top[0])*rows)
+		}
+	}
+	if least > dim.Column.Stats.DistinctIn(rows) {
+		return int64(min(least*1.02, rows))
+	}
+	return 0
+}
+
+// keyPartners returns the columns that make a unique key together with the dimension's.
+func keyPartners(dim *table.Dim) []*catalog.Column {
+	var partners []*catalog.Column
+	for _, index := range dim.Table.Def.Indexes {
+		own := slices.IndexFunc(index.Keys, func(key catalog.IndexKey) bool { return key.Column == dim.Column.Name })
+		if index.Unique && index.Predicate == "" && len(index.Keys) == 2 && own >= 0 && index.Keys[1-own].Column != "" {
+			if name := index.Keys[1-own].Column; dim.Table.Fields[name].Dim != dim && dim.Column.NotNull && dim.Table.Def.Column(name).NotNull {
+				partners = append(partners, dim.Table.Def.Column(name))
+			}
+		}
+	}
+	return partners
+}
+
+// enumerated reports whether the statistics list every value of a column.
+func enumerated(def *catalog.Column) bool {
+	common := len(def.Stats.Slot(catalog.CommonValues).Values)
+	return common > 0 && def.Stats.Distinct > 0 && float32(common) >= def.Stats.Distinct
+}

@@ -1,0 +1,258 @@
+package rowfit
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// need is what the constraints and the other tables ask of a dimension's values.
+type need struct {
+	stored     bool
+	predicates []column.Predicate
+	include    []string
+	// joined lists earlier tables' columns that this one is compared with.
+	joined []table.Field
+	// distinct is the number of values, where a plan counted them.
+	distinct int64
+	// leastDistinct is the most that a plan saw among some of the rows.
+	leastDistinct int64
+	// seed orders the rows. Columns that a CHECK compares share theirs.
+	seed uint64
+}
+
+func (f *fitter) needOf(dim *table.Dim) *need {
+	if f.needs[dim] == nil {
+		f.needs[dim] = &need{seed: f.seedFor(dim.Table.Def, dim.Column.Name) + uint64(f.slice.Index)<<32}
+	}
+	return f.needs[dim]
+}
+
+func (f *fitter) field(leaf *view.Expr) table.Field {
+	return f.tables[leaf.Source.Table].Fields[leaf.Column]
+}
+
+// origins returns the columns with values of their own from which a field takes its values.
+func origins(field table.Field, depth int) []*table.Dim {
+	if field.Dim == nil || depth > maxKeyChain {
+		return nil
+	}
+	if field.Dim.Ref == nil {
+		return []*table.Dim{field.Dim}
+	}
+	var dims []*table.Dim
+	for _, parent := range field.Dim.Ref.Parents {
+		dims = append(dims, origins(parent.Fields[field.Parent], depth+1)...)
+	}
+	return dims
+}
+
+// maxKeyChain stops a walk along keys that go round in a circle. Modelling reports the circle.
+const maxKeyChain = 32
+
+func (f *fitter) gatherNeeds(constraints []*view.Constraint, order []*catalog.Table) {
+	f.needs, f.position = map[*table.Dim]*need{}, map[*catalog.Table]int{}
+	for i, def := range order {
+		f.position[def] = i + 1 // tables that are done come before all
+	}
+	for _, c := range constraints {
+		for _, term := range c.Terms {
+			f.noteBlock(term.Block, c)
+		}
+	}
+	for _, def := range order {
+		for _, dim := range f.tables[def].Dims {
+			if dim.Ref != nil {
+				f.noteReference(dim)
+			}
+		}
+	}
+}
+
+func (f *fitter) noteBlock(block *view.Block, c *view.Constraint) {
+	conjunctions := map[table.Field][]string{}
+	for _, cond := range block.Conds {
+		rows := int64(0)
+		if len(block.Sources) == 1 && c.Firmness != view.Hard {
+			rows = int64(c.Low)
+		}
+		if f.noteCondition(cond, rows); cond.Op == view.Leaf {
+			field := f.field(cond)
+			if conjunctions[field] = append(conjunctions[field], "("+cond.SQL+")"); len(conjunctions[field]) > 1 {
+				f.notePredicate(field, strings.Join(conjunctions[field], " AND "), rows)
+			}
+		}
+	}
+	block.Walk(func(e *view.Expr) bool {
+		if (e.Op == view.Leaf || e.Op == view.Ordinal) && f.field(e).Dim != nil {
+			f.needOf(f.field(e).Dim).stored = true
+		}
+		for _, part := range e.Parts {
+			for _, cond := range part.Conds {
+				f.noteCondition(cond, 0)
+			}
+		}
+		if (e.Op == view.Less || e.Op == view.LessEqual) && c.Firmness == view.Hard {
+			f.alignOrder(e.Free())
+		}
+		return true
+	})
+	if c.Measure == view.Distinct && len(block.Sources) == 1 {
+		f.noteGroups(block, c)
+	}
+}
+
+// alignOrder makes columns start out ascending together.
+func (f *fitter) alignOrder(leaves []*view.Expr) {
+	var first *need
+	for _, leaf := range leaves {
+		if leaf.Op == view.Leaf && f.field(leaf).Dim != nil {
+			first = cmp.Or(first, f.needOf(f.field(leaf).Dim))
+			f.needOf(f.field(leaf).Dim).seed = first.seed
+		}
+	}
+}
+
+// noteVariety asks for enough different values among those that pass the key column's own predicates.
+func (f *fitter) noteVariety(block *view.Block, groups int64) {
+	key := f.field(block.Outputs[0])
+	if key.Dim == nil {
+		return
+	}
+	n := f.needOf(key.Dim)
+	n.leastDistinct = max(n.leastDistinct, groups)
+	for i, predicate := range n.predicates {
+		if slices.ContainsFunc(block.Conds, func(cond *view.Expr) bool {
+			return cond.Op == view.Leaf && f.field(cond) == key && cond.SQL == predicate.SQL
+		}) {
+			n.predicates[i].Distinct = max(predicate.Distinct, groups+groups/4)
+		}
+	}
+}
+
+// noteGroups learns from a group count over one table.
+func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
+	if len(c.Terms) == 1 && len(block.Outputs) == 1 && block.Outputs[0].Op == view.Leaf {
+		f.noteVariety(block, int64(c.Low))
+	}
+	if math.IsInf(c.High, 1) {
+		return
+	}
+	rows, combinations := float64(f.Sizes[block.Sources[0].Table]), 1.0
+	for _, key := range block.Outputs {
+		if !key.Plain() || f.field(key).Dim == nil {
+			return
+		}
+		combinations *= key.Source.Table.Column(key.Column).Stats.DistinctIn(rows)
+	}
+	switch {
+	case len(block.Outputs) == 1 && len(block.Conds) == 0 && len(c.Terms) == 1:
+		f.needOf(f.field(block.Outputs[0]).Dim).distinct = int64(c.Low)
+	case c.High < 0.8*combinations && rows > 1000*combinations:
+		// Columns that ascend together make the fewest groups. A group is added by changing one row, but drained by changing thousands.
+		f.alignOrder(block.Outputs)
+	}
+}
+
+// noteCondition finds the predicates and the joined columns in a truth value.
+func (f *fitter) noteCondition(e *view.Expr, rows int64) {
+	switch e.Op {
+	case view.Leaf:
+		f.notePredicate(f.field(e), e.SQL, rows)
+	case view.And, view.Or, view.Not, view.Coalesce:
+		for _, arg := range e.Args {
+			f.noteCondition(arg, rows)
+		}
+	case view.Lookup:
+		f.noteCondition(e.Parts[0].Outputs[0], rows)
+	case view.Equal:
+		var leaves []*view.Expr
+		for _, arg := range e.Args {
+			leaves = append(leaves, possibleValues(arg)...)
+		}
+		for _, own := range leaves {
+			for _, other := range leaves {
+				f.noteJoin(f.field(own), f.field(other))
+			}
+		}
+	}
+}
+
+// possibleValues returns the leaves whose value an expression may take.
+func possibleValues(e *view.Expr) []*view.Expr {
+	var leaves []*view.Expr
+	switch e.Op {
+	case view.Leaf:
+		return []*view.Expr{e}
+	case view.Lookup, view.First, view.Min, view.Max:
+		for _, part := range e.Parts {
+			leaves = append(leaves, possibleValues(part.Outputs[0])...)
+		}
+	case view.Case, view.Coalesce:
+		for i, arg := range e.Args {
+			if e.Op == view.Coalesce || i%2 == 1 || i == len(e.Args)-1 {
+				leaves = append(leaves, possibleValues(arg)...)
+			}
+		}
+	}
+	return leaves
+}
+
+// noteJoin lets a column draw its values from one that is modelled before it.
+func (f *fitter) noteJoin(own, other table.Field) {
+	if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || own.Dim == other.Dim {
+		return
+	}
+	earlier := f.position[other.Dim.Table.Def] < f.position[own.Dim.Table.Def] || other.Dim.Table == own.Dim.Table && other.Dim.Unique && !own.Dim.Unique
+	if n := f.needOf(own.Dim); earlier && !slices.Contains(n.joined, other) && len(n.joined) < maxJoined {
+		n.joined = append(n.joined, other)
+	}
+}
+
+// maxJoined bounds the columns that one borrows from, which partitions would multiply.
+const maxJoined = 64
+
+func (f *fitter) notePredicate(field table.Field, sql string, rows int64) {
+	for _, dim := range origins(field, 0) {
+		if dim != field.Dim {
+			rows = 0 // any number of children can share one parent
+		}
+		n := f.needOf(dim)
+		i := slices.IndexFunc(n.predicates, func(p column.Predicate) bool { return p.SQL == sql })
+		if i < 0 {
+			i, n.predicates = len(n.predicates), append(n.predicates, column.Predicate{SQL: sql})
+		}
+		n.predicates[i].Rows = max(n.predicates[i].Rows, rows)
+	}
+}
+
+// noteReference asks the parent for the values that are common in the child.
+func (f *fitter) noteReference(dim *table.Dim) {
+	f.needOf(dim).stored = true
+	for i, name := range dim.Ref.Key.Columns {
+		field := table.Field{Dim: dim, Parent: dim.Ref.Key.ReferencedColumns[i]}
+		common := denoised(dim.Table.Def.Column(name), f.wholeRows(dim)).Stats.Slot(catalog.CommonValues).Values
+		if sources := origins(field, 0); len(sources) == 1 && len(f.needOf(sources[0]).include) < maxIncluded {
+			f.needOf(sources[0]).include = append(f.needOf(sources[0]).include, common...)
+		}
+		for _, parent := range dim.Ref.Parents {
+			f.needOf(parent.Fields[field.Parent].Dim).stored = true
+		}
+	}
+	for _, shared := range dim.Ref.Shared {
+		own := dim.Table.Fields[shared.Own]
+		f.needOf(own.Dim).stored = true
+		for _, parent := range dim.Ref.Parents {
+			f.noteJoin(own, parent.Fields[dim.Table.Fields[shared.InParent].Parent])
+		}
+	}
+}
+
+// maxIncluded bounds the children's common values that one key is asked to hold.
+const maxIncluded = 5000

@@ -1,0 +1,170 @@
+package rowfit
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
+	"github.com/pgrepro/pgrepro/synth/internal/search/slicing"
+)
+
+var errCrossesSlices = errors.New("it pairs rows of different slices: a larger --slice-rows fits it")
+
+// spareWeight is what a value with no rows counts for, beside one row, when a count is shared among the slices.
+const spareWeight = 1e-6
+
+// quota shares a constraint's count among the slices. What one slice misses, the later ones make up.
+type quota struct {
+	tally *livecount.Tally
+	// kinds and parts hold, for each term, how it relates to the slices and the part of it that each should give.
+	kinds []slicing.Kind
+	parts [][]float64
+	// latest is the last task that was scheduled to add to the count.
+	latest *task
+
+	// low and high bound the count at the end of the current slice. final is set if no later one adds to it.
+	low, high float64
+	final     bool
+}
+
+func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]*quota, error) {
+	var quotas []*quota
+	for _, c := range constraints {
+		q := &quota{tally: livecount.NewTally(c)}
+		for _, term := range c.Terms {
+			kind := f.plan.Classify(term.Block, c.Firmness)
+			parts, err := f.sliceParts(ctx, term.Block, kind)
+			if err != nil {
+				return nil, err
+			}
+			q.parts, q.kinds = append(q.parts, parts), append(q.kinds, kind)
+			// A rule is still kept within each slice. The loader removes rows that break it across them.
+			if kind == slicing.Crossing && c.Firmness != view.Hard {
+				q.tally.Err = errCrossesSlices
+			}
+			q.tally.SharesKeys = q.tally.SharesKeys || c.Measure != view.Rows && kind != slicing.First && !f.plan.OwnKeys(term.Block)
+		}
+		quotas = append(quotas, q)
+	}
+	return quotas, nil
+}
+
+// sliceParts returns each slice's part of a count. They are even, unless it picks values that are each in one slice only.
+func (f *fitter) sliceParts(ctx context.Context, block *view.Block, kind slicing.Kind) ([]float64, error) {
+	parts := make([]float64, f.slice.Count)
+	if kind == slicing.First {
+		parts[0] = 1
+		return parts, nil
+	}
+	for i := range parts {
+		parts[i] = 1
+	}
+	for _, cond := range block.Conds {
+		if cond.Op != view.Leaf || !f.plan.Sliced(cond.Source.Table) || f.followsWhole(f.field(cond)) {
+			continue
+		}
+		dim := origins(f.field(cond), 0)[0]
+		if !f.plan.Apart(dim.Table.Def, dim.Column.Name) {
+			continue
+		}
+		passing, err := f.passingBySlice(ctx, dim, cond.SQL)
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		// A failure recurs when the count is compiled, and is reported there.
+		if err == nil && slices.Max(passing) > 0 {
+			for i := range parts {
+				parts[i] *= max(passing[i]/slices.Max(passing), spareWeight*spareWeight)
+			}
+		}
+	}
+	sum := 0.0
+	for _, part := range parts {
+		sum += part
+	}
+	for i := range parts {
+		parts[i] /= sum
+	}
+	return parts, nil
+}
+
+// followsWhole reports whether a field has no single origin, or reaches it through a table that all slices share.
+func (f *fitter) followsWhole(field table.Field) bool {
+	for range maxKeyChain {
+		if field.Dim == nil || !f.plan.Sliced(field.Dim.Table.Def) || field.Dim.Ref != nil && len(field.Dim.Ref.Parents) > 1 {
+			return true
+		}
+		if field.Dim.Ref == nil {
+			return false
+		}
+		field = field.Dim.Ref.Parents[0].Fields[field.Parent]
+	}
+	return true
+}
+
+type conditionOn struct {
+	column *catalog.Column
+	sql    string
+}
+
+// passingBySlice returns how many rows of each slice pass a condition on a column that is kept apart.
+func (f *fitter) passingBySlice(ctx context.Context, dim *table.Dim, sql string) ([]float64, error) {
+	key := conditionOn{dim.Column, sql}
+	if passing, known := f.passing[key]; known {
+		return passing, nil
+	}
+	whole, err := f.domain(ctx, dim)
+	if err != nil {
+		return nil, err
+	}
+	passing := make([]float64, f.slice.Count)
+	for i := range passing {
+		domain := whole.Slice(column.Slice{Index: int64(i), Count: f.slice.Count}, true)
+		results, err := f.oracle.Eval(ctx, domain, sql)
+		if err != nil {
+			return nil, err
+		}
+		for _, run := range domain.Runs() {
+			for _, result := range results[run.First:][:run.Len] {
+				if result == 1 {
+					passing[i] += max(float64(run.Rows)/float64(run.Len), spareWeight)
+				}
+			}
+		}
+	}
+	f.passing[key] = passing
+	return passing, nil
+}
+
+// begin sets the range for a slice.
+func (q *quota) begin(slice column.Slice) {
+	t := q.tally
+	q.low, q.high = t.Low, t.High
+	// At the very end of a rounding interval, the mean could be printed either way.
+	if margin := math.Ceil((q.high - q.low) / 500); t.Rounded && (q.high-q.low > 10 || t.Tied && q.high-q.low >= 2) && !math.IsInf(q.high, 1) {
+		if q.high -= margin; q.low > 0 {
+			q.low += margin
+		}
+	}
+	own, later := 0.0, 0.0
+	for i, term := range t.Terms {
+		share := max(term.Share, spareWeight)
+		own += share * q.parts[i][slice.Index]
+		for _, part := range q.parts[i][slice.Index+1:] {
+			later += share * part
+		}
+	}
+	if q.final = later == 0; q.final {
+		return
+	}
+	low, high := partWay(t.Count, q.low, q.high, own/(own+later))
+	if q.low = low; !t.SharesKeys {
+		q.high = high // else the later slices may find the same keys again
+	}
+}
