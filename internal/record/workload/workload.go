@@ -22,6 +22,8 @@ type Query struct {
 	ID          string `json:"id"`
 	Name        string `json:"name,omitempty"` // the stem of the file it came from
 	Fingerprint string `json:"fingerprint"`
+	// Family is shared by statements that differ only in a table's number or schema, or in their search path.
+	Family string `json:"family,omitempty"`
 
 	Calls int64         `json:"calls"`
 	Total time.Duration `json:"total_ns"`
@@ -41,6 +43,11 @@ type Query struct {
 	Reason string `json:"reason,omitempty"`
 	// Caveats name the ways in which the plan may differ from the one the client got.
 	Caveats []string `json:"caveats,omitempty"`
+
+	// Waits is what the call was seen waiting for while it ran.
+	Waits []Wait `json:"waits,omitempty"`
+	// Averages is set for a statement that came from pg_stat_statements.
+	Averages *Averages `json:"averages,omitempty"`
 
 	SnapshotID string `json:"snapshot_id,omitempty"`
 }
