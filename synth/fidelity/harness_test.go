@@ -18,6 +18,8 @@ import (
 
 func TestMain(m *testing.M) { pgtest.Main(m) }
 
+var quiet = slog.New(slog.DiscardHandler)
+
 // helpers gives a set-up script u(i, salt), uniform in [0, 1), and zipf(i, salt, n), skewed in 1..n.
 const helpers = `
 CREATE FUNCTION pg_temp.u(i bigint, salt int) RETURNS float8 LANGUAGE sql IMMUTABLE
@@ -25,12 +27,11 @@ CREATE FUNCTION pg_temp.u(i bigint, salt int) RETURNS float8 LANGUAGE sql IMMUTA
 CREATE FUNCTION pg_temp.zipf(i bigint, salt int, n int) RETURNS int LANGUAGE sql IMMUTABLE
   AS 'SELECT floor(power(n + 1, pg_temp.u(i, salt)))::int';`
 
-// production makes a database from a script, and vacuums and analyses it. A line "-- analysed" moves that to its place.
+// production makes a database from a script, and vacuums and analyses it.
 func production(t *testing.T, script string) string {
 	t.Helper()
 	url := pgtest.Database(t)
-	before, after, _ := strings.Cut(script, "\n-- analysed\n")
-	pgtest.Exec(t, url, helpers, before, "VACUUM ANALYZE", after)
+	pgtest.Exec(t, url, helpers, script, "VACUUM ANALYZE")
 	return url
 }
 
@@ -60,15 +61,14 @@ func captureAndReproduce(t *testing.T, script string, queries ...string) reprodu
 }
 
 // compare runs the queries on the copy. Each must get the same plan, with every operator within a ratio of production's.
-func (r reproduction) compare(t *testing.T, ratio float64) {
+func (r reproduction) compare(t *testing.T, ratio float64) []*verify.Query {
 	t.Helper()
-	log := slog.New(slog.DiscardHandler)
-	replica, err := replay.Open(t.Context(), replay.Location{URL: r.url}, log)
+	replica, err := replay.Open(t.Context(), replay.Location{URL: r.url}, quiet)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = replica.Close() })
-	result, err := verify.Run(t.Context(), replica, r.workload, verify.Options{Runs: 1, Log: log})
+	result, err := verify.Run(t.Context(), replica, r.workload, verify.Options{Runs: 1, Log: quiet})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -77,6 +77,7 @@ func (r reproduction) compare(t *testing.T, ratio float64) {
 			t.Errorf("%s: %s %s\n%s\n%s", q.Name, q.Verdict, q.Error, q.SQL, sideBySide(q))
 		}
 	}
+	return result.Queries
 }
 
 func sideBySide(q *verify.Query) string {

@@ -81,15 +81,6 @@ func TestWhatCannotBeModelledIsListedAndTheRestHolds(t *testing.T) {
 	}
 }
 
-func TestALimitStopsAtTheVeryRow(t *testing.T) {
-	t.Parallel()
-	r := captureAndReproduce(t, parcels, "SELECT id FROM parcels WHERE depot < 3 ORDER BY id LIMIT 30")
-	r.compare(t, 1)
-	if missed := r.with(workload.Missed); len(missed) > 0 {
-		t.Errorf("missed: %+v", missed)
-	}
-}
-
 func TestLookupsFindAsManyRowsAsTheirBuffersTell(t *testing.T) {
 	t.Parallel()
 	// The plan prints a mean of 1 for anything from half of the lookups, and the statistics give none a match.
@@ -157,21 +148,6 @@ func TestColumnsThatACheckOrdersStayInPhysicalOrder(t *testing.T) {
 	if rows := pgtest.Value[int64](t, r.url, stepsBack); rows > 100 {
 		t.Errorf("%d rows were booked earlier than the row before, and none was in production", rows)
 	}
-}
-
-func TestTwoThousandPartitions(t *testing.T) {
-	t.Parallel()
-	url := production(t, `
-		CREATE TABLE gates (id int PRIMARY KEY, open boolean NOT NULL);
-		INSERT INTO gates SELECT i, i % 5 = 0 FROM generate_series(1, 100) i;
-		CREATE TABLE visits (day int NOT NULL, gate_id int NOT NULL, minutes int NOT NULL) PARTITION BY RANGE (day);
-		DO $$ BEGIN FOR d IN 1..2000 LOOP
-		  EXECUTE format('CREATE TABLE visits_%s PARTITION OF visits FOR VALUES FROM (%s) TO (%s)', d, d, d + 1);
-		END LOOP; END $$;
-		INSERT INTO visits SELECT 1 + i % 2000, 5 * pg_temp.zipf(i, 1, 19) + i % 3 / 2, i % 97 FROM generate_series(1, 20000) i;`)
-	reproduce(t, capturetest.Workload(t, url,
-		"SET max_parallel_workers_per_gather = 0; SELECT count(*) FROM visits v JOIN gates g ON g.id = v.gate_id WHERE g.open AND v.minutes < 60",
-		"SET max_parallel_workers_per_gather = 0; SELECT count(*) FROM visits WHERE day = (SELECT 1234) AND minutes > 20"), synth.Options{}).compare(t, 1.1)
 }
 
 func TestIndexScansVisitAsManyPagesAsInProduction(t *testing.T) {

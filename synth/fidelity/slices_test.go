@@ -104,11 +104,11 @@ func TestCountsThatSlicesCannotSumAreNotCalledMet(t *testing.T) {
 	}
 }
 
-func TestSlicedScenariosKeepTheirRulesAndCounts(t *testing.T) {
+func TestSlicedCasesKeepTheirRulesAndCounts(t *testing.T) {
 	for _, name := range []string{"keys", "groups", "order"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			replica := reproduce(t, scenario(t, "testdata/"+name+".sql"), synth.Options{SliceRows: 16_000})
+			replica := reproduce(t, readCase(t, name).capture(t), synth.Options{SliceRows: 16_000})
 			replica.keepsRules(t)
 			replica.compare(t, 2)
 		})

@@ -10,19 +10,4 @@ INSERT INTO authors SELECT i, i % 3 = 0 FROM generate_series(1, 600) i;
 INSERT INTO posts SELECT i, pg_temp.zipf(i, 1, 600), hashint4(i / 500) & 1023, pg_temp.u(i, 2) * 1000, i < 4000 AND i % 2 = 0,
   timestamptz '2024-01-01 00:00+00' + i * interval '10 min', repeat('word ', 30) FROM generate_series(1, 24000) i;
 INSERT INTO pins SELECT i * 2, i % 7 FROM generate_series(1, 3000) i;
--- queries
-SELECT * FROM posts WHERE hidden ORDER BY written DESC LIMIT 10
-
-SELECT id FROM posts WHERE score < 300 ORDER BY id LIMIT 20 OFFSET 2000
-
-SELECT p.id FROM posts p JOIN authors a ON a.id = p.author_id WHERE a.active ORDER BY p.written LIMIT 50
-
-SELECT * FROM posts WHERE score > 990 AND NOT hidden LIMIT 100
-
-SELECT a.id, p.id FROM authors a, LATERAL (SELECT id FROM posts WHERE author_id = a.id AND score > 800 ORDER BY score DESC LIMIT 3) p WHERE a.active
-
-SET enable_hashjoin = off; SET enable_nestloop = off;
-SELECT count(*) FROM posts p JOIN pins n ON n.post_id = p.id WHERE p.score < 500
-
-SET work_mem = '64kB';
-SELECT count(*) FROM (SELECT body FROM posts ORDER BY score OFFSET 0) s
+VACUUM ANALYZE;

@@ -6,14 +6,4 @@ FROM generate_series(1, 8000) i, LATERAL (SELECT floor(pg_temp.u(i, 1) * 8)::int
 INSERT INTO logins SELECT 1 + floor(pg_temp.u(i, 4) * 8000), pg_temp.u(i, 5) * 1000, pg_temp.u(i, 6) < 0.2 FROM generate_series(1, 30000) i;
 CREATE INDEX ON logins (member_id);
 CREATE INDEX ON members (joined);
--- queries
-SELECT id FROM members m WHERE region = 3 AND plan = 3 AND (SELECT count(*) FROM logins l WHERE l.member_id = m.id AND failed) >= 3
-
-SELECT id FROM members m WHERE region = 5 AND (trial OR (SELECT max(day) FROM logins l WHERE l.member_id = m.id) < 500)
-
-SELECT id FROM members m WHERE region = 1 AND plan = 1 AND (SELECT count(*) FROM logins l WHERE l.member_id = m.id) > 2
-  AND (SELECT min(day) FROM logins l WHERE l.member_id = m.id) > 300
-
-SELECT id FROM members m WHERE region = 6 AND plan = 6 AND seats < (SELECT count(*) FROM logins l WHERE l.member_id = m.id) ORDER BY joined LIMIT 40
-
-SELECT id FROM members m WHERE region = 2 AND (trial OR plan = 7 OR EXISTS (SELECT FROM logins l WHERE l.member_id = m.id AND day < 2))
+VACUUM ANALYZE;

@@ -5,15 +5,4 @@ INSERT INTO skills SELECT i, 'skill ' || i, i > 36 FROM generate_series(1, 40) i
 INSERT INTO workers SELECT i, ARRAY[pg_temp.zipf(i, 1, 20), 20 + pg_temp.zipf(i, 2, 20)], (ARRAY['skill ' || pg_temp.zipf(i, 3, 40), 'skill ' || pg_temp.zipf(i, 4, 40)])[1:i % 3],
   t, CASE WHEN i % 2 = 0 THEN t + pg_temp.u(i, 5) * interval '40 days' END, g * pg_temp.u(i, 6) ^ 0.1, g
 FROM generate_series(1, 8000) i, LATERAL (SELECT timestamp '2020-01-01' + pg_temp.u(i, 7) * interval '1000 days' AS t, 10 + i % 500 AS g) x;
--- queries
-SELECT w.id FROM workers w JOIN skills s ON s.id = ANY (w.skill_ids) WHERE s.rare AND w.left_at IS NULL
-
-SELECT count(*) FROM workers w, unnest(w.wishes) wish, skills s WHERE s.name = wish AND s.rare
-
-SELECT count(*) FROM workers WHERE extract(day FROM left_at - hired) > 30
-
-SELECT count(*) FROM workers WHERE round(done::numeric / given, 1) = 0.9
-
-SELECT count(*) FROM workers WHERE done * 10 / given = 8 OR (done + given) % 7 = 0
-
-SELECT (left_at::date - hired::date) / 7, count(*) FROM workers GROUP BY 1
+VACUUM ANALYZE;

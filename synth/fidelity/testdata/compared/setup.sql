@@ -5,7 +5,4 @@ CREATE TABLE payments (id int PRIMARY KEY, order_id int NOT NULL REFERENCES orde
 INSERT INTO orders SELECT i, 5 + exp(pg_temp.u(i, 4) * pg_temp.u(i, 5) * 8), pg_temp.u(i, 6) < 0.05 FROM generate_series(1, 25000) i;
 INSERT INTO crates SELECT CASE WHEN i = 1 THEN 20000 WHEN i % 5 = 0 THEN 80 + pg_temp.u(i, 1) * 40 ELSE pg_temp.u(i, 2) * 5 END FROM generate_series(1, 25000) i;
 INSERT INTO payments SELECT id, id, CASE WHEN pg_temp.u(id, 7) < 0.01 THEN total / 2 ELSE total END FROM orders WHERE NOT void AND pg_temp.u(id, 8) < 0.99;
--- queries
-SELECT o.id FROM orders o LEFT JOIN payments p ON p.order_id = o.id WHERE NOT o.void AND (p.id IS NULL OR p.amount <> o.total)
-
-SELECT count(*) FROM crates WHERE weight > 3 * (SELECT avg(weight) FROM crates)
+VACUUM ANALYZE;

@@ -2,6 +2,4 @@
 CREATE TABLE logs (id int PRIMARY KEY, stage int NOT NULL, written int NOT NULL, body text NOT NULL);
 CREATE INDEX ON logs USING brin (written) WITH (pages_per_range = 4);
 INSERT INTO logs SELECT i, CASE WHEN i % 4 = 0 AND i > 12000 THEN 0 ELSE i / 6000 END, i, repeat('x', 100) FROM generate_series(1, 23999) i;
--- queries
-SET enable_seqscan = off;
-SELECT count(*) FROM logs WHERE written BETWEEN 13000 AND 19000 AND stage = 0
+VACUUM ANALYZE;

@@ -24,9 +24,4 @@ INSERT INTO bookings (firm_id, room, staff_id, starts, ends, card, invoice)
 SELECT 1 + i % 30, 1 + i % 2, 30 + i % 1410, at, at + interval '50 min', CASE WHEN i % 3 > 0 THEN md5(i::text) END, CASE WHEN i % 3 = 0 THEN i END
 FROM (SELECT i, timestamp '2025-01-01' + i * interval '1 hour' AS at FROM generate_series(1, 4000) i) s;
 INSERT INTO lines SELECT b, p, 1 + b % 5, 2.5 * (1 + (b + p) % 40), (1 + b % 5) * 2.5 * (1 + (b + p) % 40) FROM generate_series(1, 4000) b, generate_series(1, 4) p WHERE p <= 1 + b % 4;
--- queries
-SELECT count(*) FROM bookings b JOIN staff s ON (s.firm_id, s.id) = (b.firm_id, b.staff_id) WHERE s.retired AND b.card IS NULL
-
-SELECT count(*) FROM bookings b JOIN rooms r ON (r.firm_id, r.number) = (b.firm_id, b.room) JOIN lines l ON l.booking_id = b.id WHERE r.number = 2 AND l.position > 2
-
-SELECT count(*) FROM firms f JOIN staff s ON s.id = f.boss_id JOIN badges g ON g.staff_id = s.id WHERE NOT s.retired
+VACUUM ANALYZE;

@@ -18,13 +18,4 @@ INSERT INTO "Log Book"."Samples" SELECT 1 + i % 1200, date '2025-01-01' + i / 20
   pg_temp.u(i, 1) * CASE WHEN i % 6 = 1 THEN 140 ELSE 82 END FROM generate_series(1, 16000) i;
 INSERT INTO faults SELECT 6 * (1 + i % 100), i % 5 FROM generate_series(1, 900) i;
 INSERT INTO old_faults SELECT 1 + i % 1200, i % 3, '2024-12-31' FROM generate_series(1, 2100) i;
--- queries
-SELECT zone, count(*) FROM hot WHERE day >= '2025-01-20' GROUP BY 1
-
-SELECT count(*) FROM hot h JOIN sensors s ON s.id = h.sensor_id WHERE s.model = 'm2'
-
-SELECT count(*) FROM "Log Book"."Samples" WHERE day = (SELECT date '2025-02-10') AND "Value" < 10
-
-SELECT count(*) FROM faults f JOIN sensors s ON s.id = f.sensor_id WHERE s.model = 'm0' AND f.severity > 1
-
-SELECT count(*) FROM sensors s WHERE id < 40 AND EXISTS (SELECT FROM hot WHERE sensor_id = s.id)
+VACUUM ANALYZE;
