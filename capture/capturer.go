@@ -68,6 +68,9 @@ type Capturer struct {
 
 	mu      sync.Mutex
 	tallies map[tallyKey]*tally
+	paused  bool
+	// interrupt cancels the capture that is under way, and returns a channel that closes when it has ended.
+	interrupt func() <-chan struct{}
 
 	captured, counted, ignored, dropped, failed, queued, queuedBytes atomic.Int64
 

@@ -168,6 +168,8 @@ func (l *live) whyNoRun() string {
 	switch {
 	case l.verdict.NoRun != "":
 		return l.verdict.NoRun
+	case l.sample.ended != "":
+		return l.sample.ended
 	case l.capturer.options.Plans == PlansNotice:
 		return "only auto_explain's plans are wanted, and " + cmp.Or(l.sample.NoPlan, "none with row counts came")
 	case l.sample.SQLState != "" && !l.sample.TimedOut:

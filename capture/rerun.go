@@ -68,19 +68,26 @@ func (l *live) runOnce(ctx context.Context, conn *side.Conn, generic bool) (took
 	}
 	disguise.Timeout = min(disguise.Timeout, left)
 	l.query.Generic = generic
+	var ran time.Duration
 	err := conn.As(ctx, disguise, func(session *side.Session) error {
 		l.noteRefused(session)
 		if reason = l.missingSetting(ctx, session); reason != "" {
 			return nil
 		}
 		started := time.Now()
-		defer func() { budget.spend(time.Now(), time.Since(started)) }()
+		defer func() {
+			ran = time.Since(started)
+			budget.spend(time.Now(), ran)
+		}()
 		return l.explain(ctx, session, true)
 	})
 	switch {
-	case sqlstate.Of(err) == sqlstate.Cancelled:
+	case timedOut(err, ran, disguise.Timeout):
 		l.sample.shared = l.sample.shared && disguise.Timeout < l.sample.Threshold
 		return 0, fmt.Sprintf("the re-run was stopped after %s", disguise.Timeout.Round(time.Millisecond))
+	case err != nil && conn.Lost() && ctx.Err() == nil:
+		l.sample.ended, l.sample.endedAt = "the re-run was ended by "+side.Brief(err), time.Now()
+		return 0, l.sample.ended
 	case err != nil:
 		return 0, "the re-run failed with " + side.Brief(err)
 	case reason != "":
@@ -91,6 +98,11 @@ func (l *live) runOnce(ctx context.Context, conn *side.Conn, generic bool) (took
 		return 0, err.Error()
 	}
 	return fromMilliseconds(measured.PlanningTime + measured.ExecutionTime), ""
+}
+
+// timedOut tells the statement timeout from an operator's cancel. The code is the same, and the message is translated.
+func timedOut(err error, ran, timeout time.Duration) bool {
+	return sqlstate.Of(err) == sqlstate.Cancelled && ran >= timeout.Truncate(time.Millisecond)
 }
 
 // missingSetting guards against a value that the client set out of sight, inside a function.

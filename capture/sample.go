@@ -32,6 +32,9 @@ type sample struct {
 	shared  bool
 	// counted is set once the call is in its fingerprint's totals.
 	counted bool
+	// ended says why its re-run lost the connection, at endedAt. It is not run again.
+	ended   string
+	endedAt time.Time
 }
 
 // errNotAQuery is for statements that are not worth a record, and may hold a password.

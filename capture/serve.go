@@ -20,7 +20,7 @@ func (c *Capturer) captureLoop(ctx context.Context) {
 	// The other goroutine has ended. Of the samples that wait out a cool-down,
 	// take those that cost no second re-run.
 	for _, t := range c.tallies {
-		if s := t.next; s != nil && !s.shared && (t.acquitted || !t.stored && t.unreachable || s.OwnPlan() != nil && c.options.Plans != PlansRerun) {
+		if s := t.next; s != nil && !s.shared && (t.acquitted || !t.stored && (t.unreachable || time.Now().After(t.notBefore)) || s.OwnPlan() != nil && c.options.Plans != PlansRerun) {
 			c.serve(ctx, t)
 		}
 	}
@@ -30,28 +30,55 @@ func (c *Capturer) captureLoop(ctx context.Context) {
 // serve captures a tally's next sample, and starts its cool-down.
 func (c *Capturer) serve(ctx context.Context, t *tally) {
 	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.paused {
+		t.busy = false
+		return
+	}
 	s := c.takeNext(t)
-	c.mu.Unlock()
+	ctx, end := c.interruptible(ctx)
+	defer end()
 	var err error
 	if ctx.Err() != nil {
 		c.dropped.Add(1)
-	} else if err = c.captureAndStore(ctx, t, s); err != nil {
+	} else {
+		c.mu.Unlock()
+		err = c.captureAndStore(ctx, t, s)
+		c.mu.Lock()
+	}
+	t.busy = false
+	if err != nil && errors.Is(context.Cause(ctx), errPaused) {
+		c.putBack(t, s)
+		return
+	}
+	pause := c.options.CoolDown
+	if _, t.unreachable = errors.AsType[*pgconn.ConnectError](err); t.unreachable {
+		pause = min(pause, loginRetry)
+	}
+	switch {
+	case t.unreachable && time.Since(s.endedAt) < restartWait: // the server may be restarting
+		pause = loginRetry
+		c.putBack(t, s)
+	case err != nil:
 		c.failed.Add(1)
 		if c.complaints.due(err) {
 			c.options.Log.Warn("a slow statement was not captured", "database", t.key.database, "fingerprint", t.key.fingerprint, "error", err)
 		}
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	pause := c.options.CoolDown
-	if _, t.unreachable = errors.AsType[*pgconn.ConnectError](err); t.unreachable {
-		pause = min(pause, loginRetry)
-	}
-	t.busy, t.notBefore, t.acquitted = false, time.Now().Add(pause), s.fastInSlowBatch()
+	t.notBefore, t.acquitted = time.Now().Add(pause), s.fastInSlowBatch()
 	if t.next != nil && t.measured && t.next.latency <= t.latency {
 		c.takeNext(t)
 		c.counted.Add(1)
 	}
+}
+
+// putBack makes a sample the next again, in place of any that came meanwhile.
+func (c *Capturer) putBack(t *tally, s *sample) {
+	if c.takeNext(t) != nil {
+		c.counted.Add(1)
+	}
+	t.next = s
+	c.queuedBytes.Add(size(s.Statement))
 }
 
 func (c *Capturer) captureAndStore(ctx context.Context, t *tally, s *sample) error {

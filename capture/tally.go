@@ -12,7 +12,9 @@ const (
 	flushInterval = 250 * time.Millisecond
 	// loginRetry replaces the cool-down after a failed login, which cost the server next to nothing.
 	loginRetry = 2 * time.Second
-	maxTallies = 20000
+	// restartWait is how long a sample whose re-run lost its connection waits for the server to come back.
+	restartWait = 10 * time.Minute
+	maxTallies  = 20000
 )
 
 type tallyKey struct{ database, fingerprint string }
@@ -121,7 +123,7 @@ func (c *Capturer) sort(slow *traffic.Statement) {
 	}
 	t.next = s
 	c.queuedBytes.Add(size(slow))
-	if !t.busy && (!t.lastSeen.Before(t.notBefore) || t.acquitted && !s.shared) {
+	if !t.busy && !c.paused && (!t.lastSeen.Before(t.notBefore) || t.acquitted && !s.shared) {
 		c.schedule(t)
 	}
 }
@@ -153,8 +155,10 @@ func (c *Capturer) sweep() {
 	for key, t := range c.tallies {
 		switch cooled := !now.Before(t.notBefore); {
 		case t.busy:
-		case t.next != nil && (cooled || t.acquitted && !t.next.shared):
-			c.schedule(t)
+		case t.next != nil:
+			if (cooled || t.acquitted && !t.next.shared) && !c.paused && len(c.work) < cap(c.work) {
+				c.schedule(t)
+			}
 		case cooled && (t.pending == totals{} || !t.stored) && (now.Sub(t.lastSeen) > time.Hour || len(c.tallies) > maxTallies/2):
 			delete(c.tallies, key)
 		}

@@ -73,7 +73,7 @@ func runProxy(cmd *cobra.Command, options *proxyOptions) error {
 	if err != nil {
 		return startError(err)
 	}
-	api := &admin.API{Proxy: server, Version: versionText(), Log: log, Captures: func() adminapi.Captures {
+	api := &admin.API{Proxy: server, Version: versionText(), Log: log, SetPaused: capturer.SetPaused, Captures: func() adminapi.Captures {
 		s := capturer.Stats()
 		return adminapi.Captures{Queued: s.Queued, Stored: s.Captured, Counted: s.Counted, Ignored: s.Ignored, Dropped: s.Dropped, Failed: s.Failed}
 	}}

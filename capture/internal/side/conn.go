@@ -1,7 +1,10 @@
 // Package side is capture's own connection to production. Everything on it runs
 // under timeouts, in a transaction that is rolled back, and is marked so that it
-// is never captured itself. A connection serves one capture, so nothing that a
-// statement leaves in its session lasts.
+// is never captured itself.
+//
+// Behind a pooler, each transaction may get another server session, which an
+// application has used before and will use again. So nothing is sent outside a
+// transaction, and none relies on, or leaves behind, any state of the session.
 package side
 
 import (
@@ -10,14 +13,13 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 
 	"github.com/pgrepro/pgrepro/capture/internal/settings"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
 	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
@@ -33,43 +35,6 @@ const (
 	catalogTimeout = time.Minute
 )
 
-// Server is where side connections go.
-type Server struct {
-	config      *pgx.ConnConfig
-	lockTimeout time.Duration
-}
-
-// NewServer checks a URL without connecting.
-func NewServer(url string, lockTimeout time.Duration) (*Server, error) {
-	config, err := pgx.ParseConfig(url)
-	if err != nil {
-		return nil, errors.New(safetext.MaskPasswords(err.Error()))
-	}
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = connectTimeout
-	}
-	config.RuntimeParams["application_name"] = Application
-	config.RuntimeParams["client_encoding"] = "UTF8"
-	config.DefaultQueryExecMode = pgx.QueryExecModeDescribeExec
-	config.BuildContextWatcherHandler = func(conn *pgconn.PgConn) ctxwatch.Handler {
-		return &pgconn.CancelRequestContextWatcherHandler{Conn: conn, DeadlineDelay: 2 * time.Second}
-	}
-	return &Server{config, lockTimeout}, nil
-}
-
-// Neutral returns the server without the settings that the URL or the
-// environment choose, which would pass for those of other clients.
-func (s *Server) Neutral() *Server {
-	config := s.config.Copy()
-	maps.DeleteFunc(config.RuntimeParams, func(name, value string) bool {
-		if name == "options" { // some hosted services route by an option that is no setting
-			return strings.HasPrefix(strings.TrimSpace(value), "-")
-		}
-		return settings.Steers(settings.Canonical(name)) || settings.Custom(name)
-	})
-	return &Server{config, s.lockTimeout}
-}
-
 // Conn is an open side connection.
 type Conn struct {
 	User, Database string
@@ -77,9 +42,12 @@ type Conn struct {
 	Superuser      bool
 	Standby        bool
 
-	conn        *pgx.Conn
-	lockTimeout time.Duration
-	planNotice  string
+	server *Server
+	// login is the database as the login names it, which a pooler may map to another.
+	login      string
+	conn       *pgx.Conn
+	reset      string
+	planNotice string
 }
 
 // LastPlanNotice returns the latest message that auto_explain sent on this connection.
@@ -90,11 +58,26 @@ func (c *Conn) HasPassword() bool { return c.conn.Config().Password != "" }
 
 // Dial connects to a database, or to the URL's if the name is empty.
 func (s *Server) Dial(ctx context.Context, database string) (*Conn, error) {
-	config := s.config.Copy()
-	if database != "" {
-		config.Database = database
+	c := &Conn{server: s, login: database}
+	if err := c.connect(ctx); err != nil {
+		return nil, err
 	}
-	c := &Conn{lockTimeout: s.lockTimeout}
+	if err := c.Plain(ctx, func(tx pgx.Tx) error {
+		return tx.QueryRow(ctx, `SELECT rolname, pg_catalog.current_database(), rolsuper, pg_catalog.pg_is_in_recovery(),
+			pg_catalog.current_setting('server_version_num')::pg_catalog.int4 / 10000
+			FROM pg_catalog.pg_roles WHERE rolname = session_user`).Scan(&c.User, &c.Database, &c.Superuser, &c.Standby, &c.Major)
+	}); err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func (c *Conn) connect(ctx context.Context) error {
+	config, err := c.server.config(c.login)
+	if err != nil {
+		return err
+	}
 	config.OnNotice = func(_ *pgconn.PgConn, notice *pgconn.Notice) {
 		if notice.File == "auto_explain.c" {
 			c.planNotice = notice.Message
@@ -102,25 +85,24 @@ func (s *Server) Dial(ctx context.Context, database string) (*Conn, error) {
 	}
 	conn, err := pgx.ConnectConfig(ctx, config)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	c.conn = conn
-	var version int
-	if err := conn.QueryRow(ctx, Marker+`SELECT rolname, pg_catalog.current_database(), rolsuper, pg_catalog.pg_is_in_recovery(),
-		pg_catalog.current_setting('server_version_num')::pg_catalog.int4
-		FROM pg_catalog.pg_roles WHERE rolname = session_user`).Scan(&c.User, &c.Database, &c.Superuser, &c.Standby, &version); err != nil {
-		c.Close()
-		return nil, err
-	}
-	c.Major = version / 10000
-	return c, nil
+	c.conn, c.reset = conn, resetSQL(config.RuntimeParams)
+	return nil
 }
 
-// Close ends the connection.
+// Lost reports whether the connection has ended. The next transaction would log in again.
+func (c *Conn) Lost() bool { return c.conn.IsClosed() }
+
+// Close ends the connection. If a statement was abandoned, it waits for the request that cancels it.
 func (c *Conn) Close() {
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
 	_ = c.conn.Close(ctx) // the socket is closed either way
+	select {
+	case <-c.conn.PgConn().CleanupDone():
+	case <-ctx.Done():
+	}
 }
 
 // marked puts the Marker before every statement.
@@ -138,10 +120,30 @@ func (m marked) QueryRow(ctx context.Context, sql string, args ...any) pgx.Row {
 	return m.Tx.QueryRow(ctx, Marker+sql, args...)
 }
 
-func (c *Conn) transaction(ctx context.Context, begin string, timeout time.Duration, work func(pgx.Tx) error) error {
-	tx, err := c.conn.BeginTx(ctx, pgx.TxOptions{BeginQuery: fmt.Sprintf(
-		"%s%s; SET LOCAL statement_timeout = %d; SET LOCAL lock_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = %d",
-		Marker, begin, milliseconds(timeout), milliseconds(c.lockTimeout), milliseconds(catalogTimeout))})
+// resetSQL undoes, until the rollback, whatever a pooler's other clients have set in the
+// server's session. A pooler applies some startup parameters with SET, so those are set again.
+func resetSQL(startup map[string]string) string {
+	sql := "RESET SESSION AUTHORIZATION; RESET ROLE; RESET ALL"
+	for _, name := range slices.Sorted(maps.Keys(startup)) {
+		if slices.Contains([]string{"application_name", "client_encoding", "DateStyle", "IntervalStyle", "TimeZone"}, settings.Canonical(name)) {
+			sql += "; SET LOCAL " + name + " = " + catalog.Literal(startup[name])
+		}
+	}
+	return sql
+}
+
+func (c *Conn) transaction(ctx context.Context, mode, setup string, work func(pgx.Tx) error) error {
+	begin := func() (pgx.Tx, error) {
+		return c.conn.BeginTx(ctx, pgx.TxOptions{BeginQuery: fmt.Sprintf(
+			"%sBEGIN ISOLATION LEVEL %s; %s; SET LOCAL statement_timeout = %d; SET LOCAL lock_timeout = %d; SET LOCAL idle_in_transaction_session_timeout = %[4]d; %[6]s",
+			Marker, mode, c.reset, milliseconds(catalogTimeout), milliseconds(c.server.lockTimeout), setup)})
+	}
+	tx, err := begin()
+	if err != nil && c.Lost() && ctx.Err() == nil {
+		if err = c.connect(ctx); err == nil {
+			tx, err = begin()
+		}
+	}
 	if err != nil {
 		return err
 	}
@@ -154,11 +156,11 @@ func milliseconds(d time.Duration) int64 { return min(max(d.Milliseconds(), 1), 
 
 // Plain runs work in a read-only transaction with the login's own settings.
 func (c *Conn) Plain(ctx context.Context, work func(pgx.Tx) error) error {
-	return c.transaction(ctx, "BEGIN READ ONLY", catalogTimeout, work)
+	return c.transaction(ctx, "READ COMMITTED READ ONLY", "", work)
 }
 
 // canonical makes the server print names and values in the forms that package catalog promises.
-const canonical = `SET LOCAL search_path = ''; SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres;
+const canonical = `SET LOCAL search_path = pg_catalog, pg_temp; SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres;
 	SET LOCAL TimeZone = UTC; SET LOCAL bytea_output = hex; SET LOCAL extra_float_digits = 3; SET LOCAL lc_monetary = 'C';
 	SET LOCAL standard_conforming_strings = on; SET LOCAL quote_all_identifiers = off; SET LOCAL array_nulls = on`
 
@@ -166,9 +168,9 @@ const canonical = `SET LOCAL search_path = ''; SET LOCAL DateStyle = ISO; SET LO
 // definitions see later changes, so it starts again if an object was dropped meanwhile.
 func (c *Conn) Catalog(ctx context.Context, work func(pgx.Tx) error) (err error) {
 	for range 3 {
-		err = c.transaction(ctx, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; "+canonical+`; SET LOCAL jit = off;
+		err = c.transaction(ctx, "REPEATABLE READ READ ONLY", canonical+`; SET LOCAL jit = off;
 			SET LOCAL max_parallel_workers_per_gather = 0; SET LOCAL enable_nestloop = on; SET LOCAL enable_indexscan = on;
-			SET LOCAL enable_hashjoin = on; SET LOCAL enable_seqscan = on`, catalogTimeout, work)
+			SET LOCAL enable_hashjoin = on; SET LOCAL enable_seqscan = on`, work)
 		if code := sqlstate.Of(err); code != sqlstate.InternalError && code != sqlstate.UndefinedTable && code != sqlstate.UndefinedObject && !errors.Is(err, ErrChanged) {
 			break
 		}

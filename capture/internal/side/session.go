@@ -35,11 +35,11 @@ type Session struct {
 
 // As runs work in a disguise, and rolls back.
 func (c *Conn) As(ctx context.Context, disguise Disguise, work func(*Session) error) error {
-	begin := "BEGIN ISOLATION LEVEL READ COMMITTED READ ONLY"
+	mode := "READ COMMITTED READ ONLY"
 	if disguise.Writable {
-		begin = "BEGIN ISOLATION LEVEL READ COMMITTED READ WRITE"
+		mode = "READ COMMITTED READ WRITE"
 	}
-	return c.transaction(ctx, begin, catalogTimeout, func(tx pgx.Tx) error {
+	return c.transaction(ctx, mode, "", func(tx pgx.Tx) error {
 		s := &Session{tx: tx, Refused: map[string]error{}}
 		if err := s.apply(ctx, disguise); err != nil {
 			return err
@@ -49,6 +49,12 @@ func (c *Conn) As(ctx context.Context, disguise Disguise, work func(*Session) er
 }
 
 const setSQL = `SELECT pg_catalog.set_config($1, $2, true)`
+
+// temporaryLastSQL keeps the temporary tables of a pooler's other clients from hiding real ones.
+const temporaryLastSQL = `SELECT pg_catalog.set_config('search_path', pg_catalog.array_to_string(
+	pg_catalog.array_append(ARRAY(SELECT pg_catalog.quote_ident(s) FROM pg_catalog.unnest(pg_catalog.current_schemas(false)) s
+		WHERE NOT pg_catalog.starts_with(s, 'pg_temp_')), 'pg_temp'), ', '), true)
+	WHERE pg_catalog.pg_my_temp_schema() OPERATOR(pg_catalog.<>) 0`
 
 func (s *Session) apply(ctx context.Context, disguise Disguise) error {
 	var names, values []string
@@ -76,7 +82,7 @@ func (s *Session) apply(ctx context.Context, disguise Disguise) error {
 			return err
 		}
 	}
-	_, err = s.tx.Exec(ctx, fmt.Sprintf("SET LOCAL statement_timeout = %d", milliseconds(disguise.Timeout)))
+	_, err = s.tx.Exec(ctx, fmt.Sprintf("%s; SET LOCAL statement_timeout = %d", temporaryLastSQL, milliseconds(disguise.Timeout)))
 	return err
 }
 
@@ -128,17 +134,11 @@ func (s *Session) Explain(ctx context.Context, query Query, analyze bool) (*Expl
 	}
 	sql, types := query.SQL, query.Types
 	if query.Generic && len(values) > 0 {
-		// EXPLAIN with bound values always plans for them. Only EXECUTE goes through the plan cache.
-		const name = "pgrepro_generic"
-		if _, err := s.tx.Exec(ctx, "SET LOCAL plan_cache_mode = force_generic_plan"); err != nil {
+		name, release, err := s.prepareGeneric(ctx, query)
+		if err != nil {
 			return nil, err
 		}
-		if err := conn.Deallocate(ctx, name); err != nil {
-			return nil, err
-		}
-		if _, err := conn.Prepare(ctx, name, Marker+sql, types); err != nil {
-			return nil, inStatement(err, Marker)
-		}
+		defer release()
 		sql, values, types = "EXECUTE "+name+"("+strings.Join(literals, ", ")+")", nil, nil
 	}
 	result := conn.ExecParams(ctx, prefix+sql, values, types, nil, nil).Read()
@@ -150,7 +150,7 @@ func (s *Session) Explain(ctx context.Context, query Query, analyze bool) (*Expl
 	}
 	explained := &Explained{Plan: result.Rows[0][0]}
 	err := s.aside(ctx, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, fmt.Sprintf("SET LOCAL statement_timeout = %d; SET LOCAL search_path = ''", milliseconds(catalogTimeout))); err != nil {
+		if _, err := tx.Exec(ctx, fmt.Sprintf("SET LOCAL statement_timeout = %d; SET LOCAL search_path = pg_catalog, pg_temp", milliseconds(catalogTimeout))); err != nil {
 			return err
 		}
 		return tx.QueryRow(ctx, `SELECT now(), ARRAY(SELECT DISTINCT relation FROM pg_locks WHERE pid = pg_backend_pid() AND relation >= 16384)`).
@@ -160,8 +160,8 @@ func (s *Session) Explain(ctx context.Context, query Query, analyze bool) (*Expl
 	return explained, err
 }
 
-// Has reports whether a custom setting has a value.
+// Has reports whether a custom setting has a value. One that the session once had, and has no more, reads as empty.
 func (s *Session) Has(ctx context.Context, name string) (has bool) {
-	err := s.tx.QueryRow(ctx, `SELECT pg_catalog.current_setting($1, true) IS NOT NULL`, name).Scan(&has)
+	err := s.tx.QueryRow(ctx, `SELECT coalesce(pg_catalog.current_setting($1, true) OPERATOR(pg_catalog.<>) '', false)`, name).Scan(&has)
 	return err == nil && has
 }

@@ -34,6 +34,8 @@ type API struct {
 	Proxy *proxy.Server
 	// Captures returns capture's counters.
 	Captures func() adminapi.Captures
+	// SetPaused, if set, stops or resumes the captures that were already handed over.
+	SetPaused func(bool)
 	// Reload reads the configuration again, and changes nothing if it returns an error.
 	Reload  func() error
 	Version string

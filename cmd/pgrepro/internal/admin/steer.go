@@ -41,7 +41,13 @@ func (a *API) Steer(edit func(*proxy.Policy) error) error {
 	if err := edit(&policy); err != nil {
 		return err
 	}
-	return a.Proxy.SetPolicy(policy)
+	if err := a.Proxy.SetPolicy(policy); err != nil {
+		return err
+	}
+	if a.SetPaused != nil {
+		a.SetPaused(policy.Paused)
+	}
+	return nil
 }
 
 // steerFor is Steer for a request, which it logs.
