@@ -13,6 +13,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/internal/record/traffic"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // The values of LiveOptions.Plans.
@@ -66,9 +67,12 @@ type Capturer struct {
 	intake chan *traffic.Statement
 	work   chan *tally
 
-	mu      sync.Mutex
-	tallies map[tallyKey]*tally
-	paused  bool
+	mu       sync.Mutex
+	tallies  map[tallyKey]*tally
+	families map[familyKey][]*tally
+	paused   bool
+	// sorted is set once no more statements come.
+	sorted bool
 	// interrupt cancels the capture that is under way, and returns a channel that closes when it has ended.
 	interrupt func() <-chan struct{}
 
@@ -100,7 +104,7 @@ func New(options LiveOptions, sink Sink) (*Capturer, error) {
 	c := &Capturer{
 		options: options, sink: sink, server: server.Neutral(), budget: budget{perHour: options.Budget},
 		intake: make(chan *traffic.Statement, options.Queue), work: make(chan *tally, options.Queue),
-		tallies: map[tallyKey]*tally{}, done: make(chan struct{}),
+		tallies: map[tallyKey]*tally{}, families: map[familyKey][]*tally{}, done: make(chan struct{}),
 	}
 	if options.Replica != "" {
 		replica, err := side.NewServer(options.Replica, options.LockTimeout)
@@ -109,6 +113,7 @@ func New(options LiveOptions, sink Sink) (*Capturer, error) {
 		}
 		c.replica = replica.Neutral()
 	}
+	sqltext.Isolate() // this process relays production's traffic
 	ctx, abort := context.WithCancel(context.Background())
 	c.abort = abort
 	go c.sortLoop()

@@ -81,7 +81,7 @@ func (i *inspection) schemaFinder() func(*plan.Node) string {
 		if !found {
 			i.caveat("several schemas have a table %s, and the plan does not say which it reads; auto_explain.log_verbose would", node.Relation)
 		}
-		for _, schema := range i.path() {
+		for _, schema := range i.path {
 			if slices.Contains(candidates, schema) {
 				return schema
 			}

@@ -12,12 +12,14 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/capture/internal/logged"
+	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/pglog"
 	"github.com/pgrepro/pgrepro/capture/internal/script"
 	"github.com/pgrepro/pgrepro/capture/internal/session"
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
@@ -74,14 +76,14 @@ func (m *importer) add(record pglog.Record, name, sql string) error {
 	if err != nil {
 		return err
 	}
-	fingerprint, err := sqltext.Fingerprint(entry.Statement.SQL)
+	identity, err := identifyLogged(entry.Statement, given, name)
 	if err != nil {
 		return err
 	}
-	key := tallyKey{cmp.Or(record.Database, m.database), fingerprint + name}
+	key := tallyKey{database: cmp.Or(record.Database, m.database), fingerprint: identity.Fingerprint + name}
 	q := m.queries[key]
 	if q == nil {
-		q = &importedQuery{identity: workload.Query{Name: name, Fingerprint: fingerprint, Session: workload.Session{Database: key.database}}}
+		q = &importedQuery{identity: workload.Query{Name: name, Fingerprint: identity.Fingerprint, Family: identity.Family, Session: workload.Session{Database: key.database}}}
 		m.queries[key] = q
 	}
 	if q.pending.calls == 0 {
@@ -94,6 +96,30 @@ func (m *importer) add(record pglog.Record, name, sql string) error {
 		m.dueSize += len(record.Plan)
 	}
 	return nil
+}
+
+// identifyLogged tells search paths apart by the schemas that the plan shows, or else by its settings.
+// A name tells a saved plan apart already.
+func identifyLogged(parsed *statement.Statement, given *givenPlan, name string) (identity statement.Identity, err error) {
+	if name != "" {
+		identity.Fingerprint, err = sqltext.Fingerprint(parsed.SQL)
+		return identity, err
+	}
+	var schemas []string
+	verbose := false
+	given.Root.Walk(func(n *plan.Node) {
+		verbose = verbose || n.Schema != ""
+		written := slices.ContainsFunc(parsed.Refs, func(ref names.Ref) bool { return ref.Schema == n.Schema })
+		if n.Schema != "" && n.Schema != "public" && n.Schema != "pg_catalog" && !written {
+			schemas = append(schemas, n.Schema)
+		}
+	})
+	if path := given.Settings["search_path"]; !verbose && path != "" {
+		schemas = []string{path}
+	}
+	slices.Sort(schemas)
+	identity, err = parsed.Identify()
+	return identity.Resolved(slices.Compact(schemas)), err
 }
 
 // store captures the records that improve on what is stored, and counts the others.
@@ -174,7 +200,7 @@ func (m *importer) capture(ctx context.Context, q *workload.Query, record *planR
 	if err != nil {
 		return nil, err
 	}
-	q.SQL = storedSQL(parsed)
+	literals.MaskPasswords(q, taken)
 	return taken, checkScans(q, taken)
 }
 

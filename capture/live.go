@@ -14,6 +14,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
@@ -27,9 +28,9 @@ type live struct {
 
 // capture returns a sample's record. It fails only if the catalogs cannot be
 // read: whatever keeps it from a plan becomes the record's reason.
-func (c *Capturer) capture(ctx context.Context, s *sample) (*workload.Query, *catalog.Snapshot, error) {
+func (c *Capturer) capture(ctx context.Context, t *tally, s *sample) (*workload.Query, *catalog.Snapshot, error) {
 	q := &workload.Query{
-		Fingerprint: s.fingerprint, SQL: s.parsed.SQL, Source: workload.NoPlan, CapturedAt: s.Started.UTC(),
+		Family: s.identity.Family, SQL: s.parsed.SQL, Source: workload.NoPlan, CapturedAt: s.Started.UTC(),
 		Writes:  s.unplannable != nil || statement.Writes(s.parsed.Tree),
 		Session: workload.Session{Database: cmp.Or(s.Session.Database, s.Session.User), User: s.Session.User, Application: s.Session.Application},
 	}
@@ -49,6 +50,10 @@ func (c *Capturer) capture(ctx context.Context, s *sample) (*workload.Query, *ca
 	if l.inspection, err = inspect(ctx, p, s.declaredTypes(), c.options.AllowFunctions); err != nil {
 		return nil, nil, err
 	}
+	q.Fingerprint = s.identity.Resolved(l.verdict.Found).Fingerprint
+	if !c.claim(t, s, q.Fingerprint) {
+		return nil, nil, errKnown
+	}
 	if unreadable != nil {
 		l.caveat("the server's own plan is not used: %v", unreadable)
 	}
@@ -63,7 +68,7 @@ func (c *Capturer) capture(ctx context.Context, s *sample) (*workload.Query, *ca
 	}
 	p.refs = slices.DeleteFunc(p.refs, l.isTemporary)
 	taken, err := p.snapshot(ctx)
-	q.SQL = storedSQL(s.parsed)
+	literals.MaskPasswords(q, taken)
 	return q, taken, err
 }
 
@@ -90,6 +95,9 @@ func (l *live) obtainPlan(ctx context.Context, given *givenPlan) error {
 	if l.sample.unplannable != nil {
 		q.Reason = "no plan: " + l.sample.unplannable.Error()
 		return nil
+	}
+	if (given == nil || !given.Measured()) && l.capturer.options.Plans != PlansOff {
+		l.recheck(ctx)
 	}
 	bindErr := l.bind(ctx)
 	// Even the plan that ran is of no use: on a copy, the name means another table or none.
@@ -143,8 +151,6 @@ func (l *live) whyNoPlan(bindErr error) string {
 		return fmt.Sprintf("capture logs in as a superuser and the client %s is not one; pgrepro doctor prints a safer role", l.query.Session.User)
 	case l.verdict.RowSecurity && !l.mayTakeRole:
 		return "row security decides its rows, and capture may not take on the client's role; " + l.grantHint()
-	case strings.Contains(l.query.SQL, `\`) && !isOn(l.inForce["standard_conforming_strings"]):
-		return "with standard_conforming_strings off, the server reads its backslashes otherwise than the guard"
 	case bindErr != nil:
 		return "its parameters cannot be bound: " + side.Brief(bindErr)
 	}

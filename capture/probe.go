@@ -19,6 +19,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 // probe is one capture under way: a statement, the session it ran in, and a connection to its database.
@@ -32,6 +33,8 @@ type probe struct {
 	// inForce is the defaults, overridden by what the session chose.
 	inForce map[string]string
 	role    string
+	// path is the search path as the role sees it.
+	path []string
 	// types are those of the parameters.
 	types []uint32
 	// refs and objects are where the snapshot starts.
@@ -67,10 +70,15 @@ func newProbe(ctx context.Context, server *side.Server, options Options, parsed 
 	if p.role != query.Session.User {
 		query.Session.Role = p.role
 	}
+	if err := conn.Catalog(ctx, func(tx pgx.Tx) (err error) {
+		p.path, err = names.UsableFirst(ctx, tx, names.Path(p.inForce["search_path"], p.role), p.role)
+		return err
+	}); err != nil {
+		conn.Close()
+		return nil, err
+	}
 	return p, nil
 }
-
-func (p *probe) path() []string { return names.Path(p.inForce["search_path"], p.role) }
 
 func (p *probe) caveat(format string, args ...any) {
 	if text := fmt.Sprintf(format, args...); !slices.Contains(p.query.Caveats, text) {
@@ -157,7 +165,7 @@ func (p *probe) lacksValues() bool {
 // snapshot reads the catalogs, and divides the settings between the snapshot and the query.
 func (p *probe) snapshot(ctx context.Context) (taken *catalog.Snapshot, err error) {
 	request := snapshot.Request{
-		Refs: p.refs, Path: p.path(), Objects: p.objects,
+		Refs: p.refs, Path: p.path, Objects: p.objects,
 		Roles: []string{p.role, p.query.Session.User}, AllTables: p.options.AllTables,
 	}
 	if err := p.conn.Catalog(ctx, func(tx pgx.Tx) error {
@@ -196,7 +204,7 @@ func (p *probe) fileSettings(ctx context.Context, tx pgx.Tx, taken *catalog.Snap
 	keep := func(name string) bool {
 		needed := settings.Custom(name) && (slices.Contains(read, name) ||
 			slices.ContainsFunc(taken.Extensions, func(e catalog.Extension) bool { return e.Name == settings.Extension(name) }))
-		if needed && settings.Secret(name) {
+		if needed && safetext.SecretSetting(name, p.inForce[name]+" "+p.defaults.Values[name]) {
 			p.caveat("the setting %s is not stored, since it may be a secret", name)
 			return false
 		}

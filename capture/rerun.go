@@ -108,7 +108,10 @@ func timedOut(err error, ran, timeout time.Duration) bool {
 // missingSetting guards against a value that the client set out of sight, inside a function.
 func (l *live) missingSetting(ctx context.Context, session *side.Session) string {
 	for _, name := range l.verdict.Settings {
-		if _, known := l.inForce[name]; !known && settings.Custom(name) && !session.Has(ctx, name) {
+		if _, known := l.inForce[name]; known || !settings.Custom(name) || session.Has(ctx, name) {
+			continue
+		}
+		if slices.Contains(l.verdict.Required, name) || session.FunctionMaySet(ctx, name) {
 			return "it reads the setting " + name + ", and the session was not seen to set it"
 		}
 	}

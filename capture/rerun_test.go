@@ -151,7 +151,7 @@ func TestGuardFollowsDefinitions(t *testing.T) {
 		{"SELECT 1 ### 2", none, "step"},
 		{"SELECT 1::checked", none, "through domain public.checked"},
 		{"SELECT c + c FROM painted", none, "mix"},
-		{"SELECT abs(s) FROM shaped", none, "through a cast"},
+		{"SELECT abs(s) FROM shaped", none, "corners"},
 		{"SELECT * FROM outer_view", estimate, "through view public.napping"},
 		{"SELECT * FROM secured", estimate, "random"},
 		{"SELECT * FROM parent", estimate, "foreign table public.far"},
@@ -279,6 +279,9 @@ func TestRowSecurity(t *testing.T) {
 	equal(t, "a tenant's rows", fmt.Sprint(got.root(t).Rows.Mean, got.Session.Settings), "5 map[app.tenant:1]")
 	got = p.capture(sql, after("SET app.tenant = 1", "SET ROLE "+auditor))
 	equal(t, "after SET ROLE", fmt.Sprint(got.root(t).Rows.Mean, " ", got.Session.Role), "10 "+auditor)
+	p.capture(sql).want(t, rerun, "") // the setting is optional, and nothing could have set it
+	p.capture("SELECT current_setting('app.tenant')").want(t, estimate, "reads the setting app.tenant")
+	pgtest.Exec(t, p.admin, "CREATE FUNCTION enter(text) RETURNS text LANGUAGE sql AS $$ SELECT set_config('app.' || 'tenant', $1, false) $$")
 	p.capture(sql).want(t, estimate, "reads the setting app.tenant")
 
 	pgtest.Exec(t, p.admin, "REVOKE "+p.app+" FROM "+p.reader, "CREATE SCHEMA AUTHORIZATION "+p.app,

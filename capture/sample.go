@@ -2,7 +2,6 @@ package capture
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,19 +11,17 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/capture/internal/charset"
-	"github.com/pgrepro/pgrepro/capture/internal/names"
 	"github.com/pgrepro/pgrepro/capture/internal/session"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/record/traffic"
-	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
-	"github.com/pgrepro/pgrepro/internal/text/safetext"
 )
 
 // sample is a slow statement from the proxy, decoded and parsed.
 type sample struct {
 	*traffic.Statement
-	parsed      *statement.Statement
-	fingerprint string
+	parsed *statement.Statement
+	// identity is that of the text. The search path may yet tell it apart from others.
+	identity statement.Identity
 	// unplannable says why no plan can be had, or is nil.
 	unplannable error
 	// latency is the statement's own time if shared is not set, and its batch's otherwise.
@@ -52,7 +49,7 @@ func newSample(slow *traffic.Statement) (*sample, error) {
 		if neverRan || s.unplannable != nil && !worthARecord(s.parsed) {
 			return nil, errNotAQuery
 		}
-		s.fingerprint, err = sqltext.Fingerprint(s.parsed.SQL)
+		s.identity, err = s.parsed.Identify()
 	}
 	if err != nil {
 		verb, _, _ := strings.Cut(slow.Tag, " ")
@@ -60,7 +57,7 @@ func newSample(slow *traffic.Statement) (*sample, error) {
 			return nil, errNotAQuery
 		}
 		s.parsed = &statement.Statement{SQL: strings.ToValidUTF8(slow.SQL, "\uFFFD"), Tree: &pg.Node{}}
-		s.fingerprint, s.unplannable = fmt.Sprintf("%.8x", sha256.Sum256([]byte(slow.SQL))), fmt.Errorf("it cannot be read: %w", err)
+		s.identity, s.unplannable = statement.Unreadable(slow.SQL), fmt.Errorf("it cannot be read: %w", err)
 	}
 	return s, nil
 }
@@ -97,12 +94,11 @@ func worthARecord(parsed *statement.Statement) bool {
 	return false
 }
 
-// storedSQL hides the password in a connection string given to dblink.
-func storedSQL(parsed *statement.Statement) string {
-	if slices.ContainsFunc(parsed.Refs, func(ref names.Ref) bool { return ref.Kind == names.Function && strings.HasPrefix(ref.Name, "dblink") }) {
-		return safetext.MaskPasswords(parsed.SQL)
-	}
-	return parsed.SQL
+// key holds all that can decide what the statement's names mean.
+func (s *sample) key() tallyKey {
+	chosen, _ := s.state().Settings()
+	who := []string{s.Session.User, chosen[session.Authorization], chosen[session.Role], chosen["search_path"]}
+	return tallyKey{s.Session.Database, s.identity.Fingerprint, strings.Join(who, "\x00")}
 }
 
 func (s *sample) fastInSlowBatch() bool { return s.Batch > 1 && s.latency < s.Threshold }

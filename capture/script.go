@@ -14,6 +14,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
@@ -94,6 +95,7 @@ func (s Script) captureEntry(ctx context.Context, server *side.Server, options O
 		return err
 	}
 	q.Total = q.Worst
+	literals.MaskPasswords(q, taken)
 	return sink.Put(q, taken)
 }
 

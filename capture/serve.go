@@ -46,7 +46,9 @@ func (c *Capturer) serve(ctx context.Context, t *tally) {
 		err = c.captureAndStore(ctx, t, s)
 		c.mu.Lock()
 	}
-	t.busy = false
+	if t.busy = false; errors.Is(err, errKnown) {
+		return
+	}
 	if err != nil && errors.Is(context.Cause(ctx), errPaused) {
 		c.putBack(t, s)
 		return
@@ -62,7 +64,7 @@ func (c *Capturer) serve(ctx context.Context, t *tally) {
 	case err != nil:
 		c.failed.Add(1)
 		if c.complaints.due(err) {
-			c.options.Log.Warn("a slow statement was not captured", "database", t.key.database, "fingerprint", t.key.fingerprint, "error", err)
+			c.options.Log.Warn("a slow statement was not captured", "database", t.database, "fingerprint", s.identity.Fingerprint, "error", err)
 		}
 	}
 	t.notBefore, t.acquitted = time.Now().Add(pause), s.fastInSlowBatch()
@@ -86,7 +88,7 @@ func (c *Capturer) captureAndStore(ctx context.Context, t *tally, s *sample) err
 	// The server enforces the timeouts. This one is for a server that has stopped answering.
 	ctx, cancel := context.WithTimeout(ctx, 3*c.options.StatementTimeout+5*time.Minute)
 	defer cancel()
-	q, taken, err := c.capture(ctx, s)
+	q, taken, err := c.capture(ctx, t, s)
 	if err != nil {
 		return err
 	}

@@ -17,7 +17,8 @@ const (
 	maxTallies  = 20000
 )
 
-type tallyKey struct{ database, fingerprint string }
+// tallyKey holds the fingerprint of a text, and the user and search path under which it ran.
+type tallyKey struct{ database, fingerprint, context string }
 
 // totals are slow calls that the sink has not been told of.
 type totals struct {
@@ -33,8 +34,12 @@ func oneCall(latency time.Duration) totals { return totals{1, latency, latency} 
 
 // tally is what the Capturer knows of one fingerprint. Capturer.mu guards it.
 type tally struct {
-	key     tallyKey
-	pending totals
+	// keys are those under which it is found. There are several once their statements prove to be one.
+	keys []tallyKey
+	// fingerprint is the stored one, which is known after the first look at the catalogs.
+	database, family, fingerprint string
+	worst                         time.Duration
+	pending                       totals
 	// next is the slowest sample that is not captured yet.
 	next *sample
 	// busy is set while the tally is in the work queue or being captured.
@@ -53,7 +58,12 @@ type tally struct {
 }
 
 func (c *Capturer) sortLoop() {
-	defer close(c.work)
+	defer func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.sorted = true
+		close(c.work)
+	}()
 	ticker := time.NewTicker(flushInterval)
 	defer ticker.Stop()
 	for {
@@ -88,20 +98,25 @@ func (c *Capturer) sort(slow *traffic.Statement) {
 		c.ignored.Add(1)
 		return
 	}
+	key := s.key()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	key := tallyKey{slow.Session.Database, s.fingerprint}
 	t := c.tallies[key]
 	if t == nil {
-		if len(c.tallies) >= maxTallies {
+		if t = c.admit(key, s); t == nil {
 			c.dropped.Add(1)
 			return
 		}
-		t = &tally{key: key}
-		c.tallies[key] = t
 	}
+	c.offer(t, s)
+}
+
+// offer counts a call in a tally, and makes it the next sample if it could improve on the stored one.
+func (c *Capturer) offer(t *tally, s *sample) {
+	t.worst = max(t.worst, s.latency)
 	t.lastSeen = time.Now()
 	switch {
+	case s.counted:
 	case !s.shared:
 		t.pending.add(oneCall(s.latency))
 		s.counted = true
@@ -122,7 +137,7 @@ func (c *Capturer) sort(slow *traffic.Statement) {
 		c.counted.Add(1)
 	}
 	t.next = s
-	c.queuedBytes.Add(size(slow))
+	c.queuedBytes.Add(size(s.Statement))
 	if !t.busy && !c.paused && (!t.lastSeen.Before(t.notBefore) || t.acquitted && !s.shared) {
 		c.schedule(t)
 	}
@@ -137,6 +152,9 @@ func (c *Capturer) takeNext(t *tally) *sample {
 }
 
 func (c *Capturer) schedule(t *tally) {
+	if c.sorted { // the work queue is closed
+		return
+	}
 	select {
 	case c.work <- t:
 		t.busy = true
@@ -152,7 +170,7 @@ func (c *Capturer) sweep() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now()
-	for key, t := range c.tallies {
+	for _, t := range c.tallies {
 		switch cooled := !now.Before(t.notBefore); {
 		case t.busy:
 		case t.next != nil:
@@ -160,7 +178,7 @@ func (c *Capturer) sweep() {
 				c.schedule(t)
 			}
 		case cooled && (t.pending == totals{} || !t.stored) && (now.Sub(t.lastSeen) > time.Hour || len(c.tallies) > maxTallies/2):
-			delete(c.tallies, key)
+			c.forget(t)
 		}
 	}
 }
@@ -177,10 +195,12 @@ func (c *Capturer) flush() {
 	c.mu.Unlock()
 	var err error
 	for t, calls := range due {
-		stored := true
+		c.mu.Lock()
+		stored, fingerprint := true, t.fingerprint
+		c.mu.Unlock()
 		if err == nil { // after one failure the rest wait for the next round
 			stored, err = c.sink.Count(&workload.Query{
-				Fingerprint: t.key.fingerprint, Session: workload.Session{Database: t.key.database},
+				Fingerprint: fingerprint, Session: workload.Session{Database: t.database},
 				Calls: calls.calls, Total: calls.total, Worst: calls.worst,
 			})
 		}

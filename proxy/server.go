@@ -41,7 +41,7 @@ const (
 
 // Options is what stays fixed while a Server runs.
 type Options struct {
-	// Upstream is a libpq connection string. Only its hosts, ports, TLS settings and connect_timeout are used.
+	// Upstream is a libpq connection string. Its login is used only to check target_session_attrs.
 	Upstream string
 	// Listen holds host:port addresses and paths of Unix sockets.
 	Listen []string
@@ -119,7 +119,7 @@ func Start(options Options, policy Policy) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.upstream, err = parseUpstream(options.Upstream); err != nil {
+	if s.upstream, err = parseUpstream(options.Upstream, s.log.warn); err != nil {
 		return nil, err
 	}
 	if s.listeners, err = listenAll(options.Listen, s.upstream); err != nil {
@@ -145,7 +145,7 @@ func (s *Server) Addrs() []net.Addr {
 	return addrs
 }
 
-// Ready returns nil if a new client could now reach the upstream server. It does not log in.
+// Ready returns nil if a new client could now reach the upstream server, and one that suits target_session_attrs.
 func (s *Server) Ready(ctx context.Context) error {
 	if s.draining.Load() {
 		return errors.New("the proxy is shutting down")

@@ -13,7 +13,7 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 
-	"github.com/pgrepro/pgrepro/internal/text/safetext"
+	"github.com/pgrepro/pgrepro/internal/sql/conninfo"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
 
@@ -21,34 +21,45 @@ const defaultConnectTimeout = 10 * time.Second
 
 // upstream is the server behind the proxy: its hosts, to be tried in order.
 type upstream struct {
+	url     string
 	hosts   []*host
 	timeout time.Duration
+	open    pgconn.DialFunc
+	// choosy is set if the URL has target_session_attrs.
+	choosy bool
+	warn   func(message string, args ...any)
 }
 
 type host struct {
 	network, address string
 	tls              *tls.Config // nil for plaintext
 	optionalTLS      bool
+	attempts         []*pgconn.FallbackConfig
+	role             role
 }
 
-func parseUpstream(url string) (*upstream, error) {
-	config, err := pgconn.ParseConfig(url)
+// connected is a connection to one of the hosts.
+type connected struct {
+	net.Conn
+	host *host
+}
+
+func parseUpstream(url string, warn func(string, ...any)) (*upstream, error) {
+	config, err := conninfo.Parse(url)
 	if err != nil {
-		return nil, errors.New("upstream: " + safetext.MaskPasswords(err.Error()))
+		return nil, fmt.Errorf("upstream: %w", err)
 	}
-	u := &upstream{timeout: cmp.Or(config.ConnectTimeout, defaultConnectTimeout)}
-	first := &pgconn.FallbackConfig{Host: config.Host, Port: config.Port, TLSConfig: config.TLSConfig}
-	for _, attempt := range append([]*pgconn.FallbackConfig{first}, config.Fallbacks...) {
-		network, address := pgconn.NetworkAddress(attempt.Host, attempt.Port)
-		// sslmode=prefer and allow list a host twice, with and without TLS.
-		if n := len(u.hosts); n > 0 && u.hosts[n-1].address == address {
-			u.hosts[n-1].optionalTLS = u.hosts[n-1].optionalTLS || attempt.TLSConfig == nil
-			continue
-		}
-		h := &host{network: network, address: address}
-		if attempt.TLSConfig != nil {
+	u := &upstream{
+		url: url, timeout: cmp.Or(config.ConnectTimeout, defaultConnectTimeout), open: config.DialFunc,
+		choosy: config.ValidateConnect != nil, warn: warn,
+	}
+	for _, attempts := range conninfo.ByHost(&config.Config) {
+		first := attempts[0]
+		h := &host{attempts: attempts, optionalTLS: attempts[len(attempts)-1].TLSConfig == nil}
+		h.network, h.address = pgconn.NetworkAddress(first.Host, first.Port)
+		if first.TLSConfig != nil {
 			// A client certificate is capture's identity. Presented here, it would log in every client.
-			h.tls = attempt.TLSConfig.Clone()
+			h.tls = first.TLSConfig.Clone()
 			h.tls.Certificates, h.tls.GetClientCertificate = nil, nil
 		}
 		u.hosts = append(u.hosts, h)
@@ -72,26 +83,33 @@ func (u *upstream) leadsTo(listener net.Addr) bool {
 	})
 }
 
-// dial connects to the given host, or if that is nil to the first that answers.
+// dial connects to the given host, or if that is nil to the first that answers and suits.
 func (u *upstream) dial(ctx context.Context, only *host) (net.Conn, *host, error) {
-	var errs []error
-	for _, h := range u.hosts {
-		if only != nil && h != only {
-			continue
-		}
-		attempt, cancel := context.WithTimeout(ctx, u.timeout)
-		conn, err := h.dial(attempt)
-		cancel()
-		if err == nil {
-			return conn, h, nil
-		}
-		errs = append(errs, err)
+	if only != nil {
+		conn, err := u.connect(ctx, only, false)
+		return conn.Conn, only, err
 	}
-	return nil, nil, errors.Join(errs...)
+	conn, err := u.choose(ctx)
+	return conn.Conn, conn.host, err
 }
 
-func (h *host) dial(ctx context.Context) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, h.network, h.address)
+func (u *upstream) connect(ctx context.Context, h *host, mustSuit bool) (connected, error) {
+	ctx, cancel := context.WithTimeout(ctx, u.timeout)
+	defer cancel()
+	conn, err := h.dial(ctx, u.open)
+	if err == nil && mustSuit {
+		if err = u.suits(ctx, h); err != nil {
+			_ = conn.Close()
+		}
+	}
+	if err != nil {
+		return connected{}, err
+	}
+	return connected{conn, h}, nil
+}
+
+func (h *host) dial(ctx context.Context, open pgconn.DialFunc) (net.Conn, error) {
+	conn, err := open(ctx, h.network, h.address)
 	if err != nil || h.tls == nil {
 		return conn, err
 	}

@@ -28,6 +28,10 @@ const (
 	maxBundleBytes = 512 << 20 // unpacked
 	maxMemberBytes = 64 << 20  // unpacked, for each file but the catalog
 	maxMembers     = 40_000
+
+	// A bundle may unpack to the free amounts, and to so much more for each of its own bytes.
+	freeBytes, maxBytesPerByte = 64 << 20, 300
+	freeItems, maxItemsPerByte = 500_000, 4
 )
 
 type manifest struct {
@@ -42,6 +46,9 @@ type manifest struct {
 func queryNames(id string) (record, sql, plan string) {
 	return queriesFolder + id + ".json", queriesFolder + id + ".sql", queriesFolder + id + ".plan.json"
 }
+
+// CheckQuery returns the reason why WriteBundle would refuse a query, or nil.
+func CheckQuery(q *workload.Query) error { return validate.Query(q) }
 
 // WriteBundle writes a workload, as it is, to one zip file. The redaction level and the
 // summary say what was done to it before. The file appears whole or not at all.

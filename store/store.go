@@ -110,7 +110,7 @@ func totalsOf(query *workload.Query) keeper.Entry {
 	key := sha256.Sum256([]byte(strings.Join(
 		[]string{query.Session.Database, cmp.Or(query.Fingerprint, query.SQL), query.Name}, "\x00")))
 	return keeper.Entry{
-		ID: hex.EncodeToString(key[:6]), Name: query.Name, Database: query.Session.Database, Fingerprint: query.Fingerprint,
+		ID: hex.EncodeToString(key[:6]), Name: query.Name, Database: query.Session.Database, Fingerprint: query.Fingerprint, Family: query.Family,
 		Calls: query.Calls, Total: query.Total, Worst: query.Worst,
 	}
 }
@@ -143,6 +143,7 @@ type Summary struct {
 	Database    string              `json:"database"`
 	User        string              `json:"user"`
 	Fingerprint string              `json:"fingerprint"`
+	Family      string              `json:"family,omitempty"`
 	Calls       int64               `json:"calls"`
 	Total       time.Duration       `json:"total_ns"`
 	Worst       time.Duration       `json:"worst_ns"`
@@ -161,7 +162,7 @@ func (s *Store) List(selection Selection) ([]Summary, error) {
 	for i, record := range response.Records {
 		e := record.Entry
 		summaries[i] = Summary{
-			ID: e.ID, Name: e.Name, Database: e.Database, User: e.Sample.User, Fingerprint: e.Fingerprint,
+			ID: e.ID, Name: e.Name, Database: e.Database, User: e.Sample.User, Fingerprint: e.Fingerprint, Family: e.Family,
 			Calls: e.Calls, Total: e.Total, Worst: e.Worst, LastSeen: e.LastSeen, Source: workload.PlanSource(e.Sample.Source),
 		}
 		if err := unpack(record.SQL, &summaries[i].SQL); err != nil {

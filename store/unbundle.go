@@ -46,11 +46,12 @@ func ReadBundles(paths []string, database string) (*workload.Workload, error) {
 
 func readBundle(path string) (*workload.Workload, manifest, error) {
 	var head manifest
+	var size int64
 	if info, err := os.Stat(path); err != nil {
 		return nil, head, errors.Unwrap(err)
 	} else if !info.Mode().IsRegular() {
 		return nil, head, errors.New("it is not a regular file; for a store's folder, use --store")
-	} else if info.Size() > maxBundleBytes {
+	} else if size = info.Size(); size > maxBundleBytes {
 		return nil, head, fmt.Errorf("it is too large: the limit is %d MB", maxBundleBytes>>20)
 	}
 	zipped, err := zip.OpenReader(path)
@@ -62,6 +63,9 @@ func readBundle(path string) (*workload.Workload, manifest, error) {
 	defer func() { _ = zipped.Close() }()
 	files, err := listMembers(zipped.File)
 	if err != nil {
+		return nil, head, err
+	}
+	if err := files.checkGrowth(size); err != nil {
 		return nil, head, err
 	}
 	if err := files.checkFormat(); err != nil {
@@ -106,7 +110,35 @@ func listMembers(files []*zip.File) (members, error) {
 	return listed, nil
 }
 
-// checkFormat comes first, since a newer format may keep its checksums in another way.
+// itemCounter bounds the number of JSON values from above, and passes nothing on.
+type itemCounter struct{ items int64 }
+
+func (c *itemCounter) Write(text []byte) (int, error) {
+	for _, mark := range []string{"{", "[", ","} {
+		c.items += int64(bytes.Count(text, []byte(mark)))
+	}
+	return len(text), nil
+}
+
+// checkGrowth keeps the memory that a bundle takes in proportion to its size, before anything is decoded.
+func (m members) checkGrowth(size int64) error {
+	bytesLeft, maxItems := freeBytes+maxBytesPerByte*size, freeItems+maxItemsPerByte*size
+	var counter itemCounter
+	for _, name := range slices.Sorted(maps.Keys(m)) {
+		if bytesLeft -= int64(m[name].UncompressedSize64); bytesLeft < 0 {
+			return fmt.Errorf("it is too large: %q unpacks to over %d times the bundle's size", name, maxBytesPerByte)
+		}
+		if err := m.copy(&counter, name); err != nil {
+			return err
+		}
+		if counter.items > maxItems {
+			return fmt.Errorf("it is too large: with %q it holds over %d values, the limit for a bundle of its size", name, maxItems)
+		}
+	}
+	return nil
+}
+
+// checkFormat comes before the checksums, since a newer format may keep its checksums in another way.
 func (m members) checkFormat() error {
 	var head struct {
 		Format int `json:"format"`

@@ -13,7 +13,7 @@ import (
 func newExportCommand() *cobra.Command {
 	var source workloadSource
 	var output string
-	options := redact.Options{Level: redact.Text}
+	options := redact.Options{Level: redact.Text, Check: store.CheckQuery}
 	cmd := &cobra.Command{
 		Use:   "export --store DIR -o FILE [ID...]",
 		Short: "Write captured queries to a bundle that can leave production",

@@ -15,7 +15,7 @@ import (
 
 func newListCommand() *cobra.Command {
 	var source workloadSource
-	var asJSON bool
+	var asJSON, all bool
 	cmd := &cobra.Command{
 		Use:     "list --store DIR",
 		Short:   "List the captured queries, the most total time first",
@@ -37,23 +37,51 @@ func newListCommand() *cobra.Command {
 			case asJSON:
 				return printJSON(cmd.OutOrStdout(), summaries)
 			}
-			return printSummaries(cmd.OutOrStdout(), summaries)
+			return printSummaries(cmd.OutOrStdout(), summaries, all)
 		},
 	}
 	source.addFlags(cmd.Flags())
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	cmd.Flags().BoolVar(&all, "all", false, "list every query of a group that differs only in schema or table number")
 	return cmd
 }
 
-func printSummaries(out io.Writer, summaries []store.Summary) error {
+// shownOfFamily is how many of a family's queries a listing shows.
+const shownOfFamily = 3
+
+func printSummaries(out io.Writer, summaries []store.Summary, all bool) error {
 	var rows strings.Builder
 	rows.WriteString("ID\tDATABASE\tCALLS\tTOTAL\tWORST\tPLAN\tLAST SEEN\tQUERY\n")
-	for _, s := range summaries {
-		fmt.Fprintf(&rows, "%s\t%s\t%d\t%s\t%s\t%s\t%s\t%s\n", s.ID, safetext.Short(s.Database, 20), s.Calls,
-			roundDuration(s.Total), roundDuration(s.Worst), s.Source, s.LastSeen.Local().Format("2006-01-02 15:04"),
-			safetext.Short(cmp.Or(s.Name, s.SQL), 60))
+	for _, family := range byFamily(summaries) {
+		var rest store.Summary
+		for i, s := range family {
+			if i >= shownOfFamily && !all {
+				rest.Calls, rest.Total, rest.Worst = rest.Calls+s.Calls, rest.Total+s.Total, max(rest.Worst, s.Worst)
+				continue
+			}
+			fmt.Fprintf(&rows, "%s\t%s\t%d\t%s\t%s\t%s\t%s\t%s\n", s.ID, safetext.Short(s.Database, 20), s.Calls,
+				roundDuration(s.Total), roundDuration(s.Worst), s.Source, s.LastSeen.Local().Format("2006-01-02 15:04"),
+				safetext.Short(cmp.Or(s.Name, s.SQL), 60))
+		}
+		if len(family) > shownOfFamily && !all {
+			fmt.Fprintf(&rows, "\t\t%d\t%s\t%s\t\t\tand %d more in other schemas or numbered tables; --all lists them\n",
+				rest.Calls, roundDuration(rest.Total), roundDuration(rest.Worst), len(family)-shownOfFamily)
+		}
 	}
 	return printColumns(out, rows.String())
+}
+
+// byFamily groups the summaries, and keeps the order of each group's first.
+func byFamily(summaries []store.Summary) (families [][]store.Summary) {
+	places := map[[2]string]int{}
+	for _, s := range summaries {
+		key := [2]string{s.Database, cmp.Or(s.Family, s.ID)}
+		if _, known := places[key]; !known {
+			places[key], families = len(families), append(families, nil)
+		}
+		families[places[key]] = append(families[places[key]], s)
+	}
+	return families
 }
 
 // roundDuration keeps three digits, or whole seconds.

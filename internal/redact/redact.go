@@ -20,6 +20,8 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
+	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
@@ -59,7 +61,9 @@ type Options struct {
 	Keep []string
 	// Scratch names a server to work in, which sees the real values. If it is empty, a private one is started from Bin.
 	Scratch, Bin string
-	Log          *slog.Logger
+	// Check, if set, says why a query cannot go into a bundle.
+	Check func(*workload.Query) error
+	Log   *slog.Logger
 }
 
 type redactor struct {
@@ -99,15 +103,32 @@ func Apply(ctx context.Context, w *workload.Workload, options Options) (_ *Summa
 	if r.kept, err = keptColumns(w.Catalog, options.Keep); err != nil {
 		return nil, err
 	}
-	if r.level == None {
-		return r.summary, nil
+	dropSecrets(w, r.summary)
+	if options.Check != nil {
+		w.Queries = slices.DeleteFunc(w.Queries, func(q *workload.Query) bool { return r.leaveOut(q, options.Check(q)) })
 	}
-	r.db, err = oracle.Open(ctx, w.Catalog, oracle.Options{URL: options.Scratch, Bin: options.Bin, Log: options.Log})
-	if err != nil {
-		return nil, err
+	if r.level != None && len(w.Queries) > 0 {
+		if r.db, err = oracle.Open(ctx, w.Catalog, oracle.Options{URL: options.Scratch, Bin: options.Bin, Log: options.Log}); err != nil {
+			return nil, err
+		}
+		if err := errors.Join(r.run(ctx, w), r.db.Close()); err != nil {
+			return nil, err
+		}
 	}
-	defer func() { err = errors.Join(err, r.db.Close()) }()
-	return r.summary, r.run(ctx, w)
+	if len(w.Queries) == 0 {
+		return nil, fmt.Errorf("no query can be exported: %s", strings.Join(r.summary.Warnings, "; "))
+	}
+	r.summary.others, err = passDoor(w)
+	return r.summary, err
+}
+
+// leaveOut reports whether there is a fault, and if so names the query in the summary.
+func (r *redactor) leaveOut(q *workload.Query, fault error) bool {
+	if fault != nil {
+		// A parser's complaint quotes the statement.
+		r.summary.warn("query %s is left out: %s", q.Label(), r.withoutValues(fault.Error()))
+	}
+	return fault != nil
 }
 
 func (r *redactor) run(ctx context.Context, w *workload.Workload) error {
@@ -119,11 +140,9 @@ func (r *redactor) run(ctx context.Context, w *workload.Workload) error {
 	}
 	var queries []*query
 	for _, captured := range w.Queries {
-		q, err := r.readQuery(ctx, captured)
-		if err != nil {
-			return fmt.Errorf("query %s: %w", captured.Label(), err)
+		if q, err := r.readQuery(ctx, captured); !r.leaveOut(captured, err) {
+			queries = append(queries, q)
 		}
-		queries = append(queries, q)
 	}
 
 	r.addStatistics()
@@ -133,10 +152,9 @@ func (r *redactor) run(ctx context.Context, w *workload.Workload) error {
 	for _, rule := range rules {
 		r.addPublic(rule)
 	}
-	for _, q := range queries {
-		if err := r.addQuery(ctx, q); err != nil {
-			return fmt.Errorf("query %s: %w", q.Label(), err)
-		}
+	queries = slices.DeleteFunc(queries, func(q *query) bool { return r.leaveOut(q.Query, r.addQuery(ctx, q)) })
+	if err := ctx.Err(); err != nil {
+		return err
 	}
 	if err := r.drawStandIns(ctx); err != nil {
 		return err
@@ -150,9 +168,6 @@ func (r *redactor) run(ctx context.Context, w *workload.Workload) error {
 		if r.rewriteQuery(q) {
 			w.Queries = append(w.Queries, q.Query)
 		}
-	}
-	if len(w.Queries) == 0 {
-		return errors.New("no query can be redacted at this level: none of them can be parsed")
 	}
 	r.dropCustomSettings()
 	return nil

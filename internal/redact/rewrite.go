@@ -24,11 +24,8 @@ func (r *redactor) rewriteQuery(q *query) bool {
 	for i, caveat := range q.Caveats {
 		q.Caveats[i] = r.withoutValues(caveat)
 	}
-	if r.level == All {
-		if err := r.parameterise(q); err != nil {
-			r.summary.warn("query %s is left out: %v", q.Label(), err)
-			return false
-		}
+	if r.level == All && r.leaveOut(q.Query, r.parameterise(q)) {
+		return false
 	}
 	if q.plan != nil {
 		q.Plan = q.plan.JSON()
@@ -76,6 +73,11 @@ func (r *redactor) parameterise(q *query) error {
 		}
 	}
 	q.Session.Application = ""
+	for _, wait := range q.Waits {
+		for i := range wait.Blockers {
+			wait.Blockers[i].Application = ""
+		}
+	}
 	for name, v := range q.settings {
 		if q.Session.Settings == nil {
 			q.Session.Settings = map[string]string{}
@@ -205,7 +207,7 @@ func rewriteSQL(q *query) error {
 			allowed[u.text], allowed[strings.TrimPrefix(u.text, "-")] = true, true
 		}
 	}
-	printed, err := pg.Deparse(q.tree)
+	printed, err := sqltext.Deparse(q.tree.GetStmts()...)
 	if err != nil {
 		return errors.New("it cannot be printed again without its constants")
 	}

@@ -21,6 +21,8 @@ type Summary struct {
 	w       *workload.Workload
 	parents map[catalog.Name]catalog.Name
 	columns map[columnKey]*remains
+	// others lists the values that lie outside the statistics, the schema and the SQL.
+	others []string
 }
 
 // columnKey names a column or an expression. A partition counts as its table.
@@ -173,6 +175,10 @@ func (s *Summary) String() string {
 		}
 		fmt.Fprintf(&out, "%s: %s\n", safetext.Line(table.String()+"."+key.label),
 			strings.ReplaceAll(safetext.Block(s.columns[key].String()), "\n", `\n`))
+	}
+	out.WriteString("\nOther values in the bundle, besides those of the schema and of queries/*.sql:\n\n")
+	for _, line := range s.others {
+		out.WriteString(strings.ReplaceAll(safetext.Block(line), "\n", `\n`) + "\n")
 	}
 	if len(s.Warnings) > 0 {
 		out.WriteString("\nWarnings:\n\n")

@@ -4,6 +4,7 @@
 package names
 
 import (
+	"slices"
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
@@ -27,6 +28,10 @@ const (
 	Sequence   Kind = "sequence"
 	// Field is the b of a.b, which calls the function b(a) if there is no such column.
 	Field Kind = "field"
+	// Keyword is a word before a bracket, which is a function's name where it is not yet reserved.
+	Keyword Kind = "keyword"
+	// Construction stands for no object. It says that the text makes an array or a row of its own.
+	Construction Kind = "construction"
 )
 
 // Ref is one mention of an object. An empty Schema leaves it to the search path.
@@ -67,7 +72,36 @@ func In(tree proto.Message) []Ref {
 		c.visit(message)
 		return true
 	})
+	if usesWholeRow(tree) {
+		c.add(Construction, "row")
+	}
 	return c.refs
+}
+
+// usesWholeRow reports whether a column reference may stand for a table's row, other than to select its columns.
+func usesWholeRow(tree proto.Message) bool {
+	var tables, columns []string
+	selected := map[*pg.ColumnRef]bool{}
+	star := false
+	sqltext.Walk(tree, func(message proto.Message) bool {
+		switch node := message.(type) {
+		case *pg.RangeVar:
+			tables = append(tables, node.Relname)
+		case *pg.Alias:
+			tables = append(tables, node.Aliasname)
+		case *pg.ResTarget:
+			selected[node.Val.GetColumnRef()] = true
+		case *pg.ColumnRef:
+			name := sqltext.LastName(node.Fields)
+			columns, star = append(columns, name), star || name == "" && !selected[node]
+		}
+		return true
+	})
+	slices.Sort(tables)
+	return star || slices.ContainsFunc(columns, func(name string) bool {
+		_, found := slices.BinarySearch(tables, name)
+		return found
+	})
 }
 
 func (c *collector) visit(message proto.Message) {
@@ -100,6 +134,11 @@ func (c *collector) visit(message proto.Message) {
 	case *pg.SubLink:
 		c.add(Operator, Strings(node.OperName)...)
 		c.add(Operator, "=")
+		if node.SubLinkType == pg.SubLinkType_ARRAY_SUBLINK {
+			c.add(Construction, "array")
+		}
+	case *pg.A_ArrayExpr:
+		c.add(Construction, "array")
 	case *pg.JoinExpr, *pg.CaseExpr: // USING and CASE x WHEN compare without naming an operator
 		c.add(Operator, "=")
 	case *pg.SortBy:
@@ -128,7 +167,7 @@ func (c *collector) addQuoted(node *pg.Node) {
 // that is not plain SQL, every word counts as a name of every kind.
 func InBody(body string) []Ref {
 	if tree, err := sqltext.Parse(body); err == nil {
-		return In(tree)
+		return append(In(tree), Keywords(body)...)
 	}
 	var c collector
 	c.addWords(body, true)
@@ -174,25 +213,19 @@ func Strings(nodes []*pg.Node) []string {
 	return parts
 }
 
-// Settings returns the names that SQL passes to current_setting, also inside a function's quoted body.
-func Settings(sql string) []string {
-	if !strings.Contains(strings.ToLower(sql), "current_setting") {
-		return nil
-	}
-	tokens, _ := sqltext.Tokens(sql) // text that does not scan reads no setting
-	var found []string
-	for i, token := range tokens {
-		if token.Token != pg.Token_SCONST {
-			continue
-		}
-		text := unquote(sql[token.Start:token.End])
-		if i >= 2 && strings.EqualFold(strings.Trim(sql[tokens[i-2].Start:tokens[i-2].End], `"`), "current_setting") {
-			found = append(found, strings.ToLower(text))
-		} else {
-			found = append(found, Settings(text)...)
+// Keywords returns the names that the grammar here reads as syntax, and an older server as a user's object.
+func Keywords(sql string) []Ref {
+	var c collector
+	words, _ := sqltext.Scan(sql) // the caller has parsed it
+	for i, token := range words.Tokens {
+		switch word := strings.ToLower(words.At(i)); {
+		case token.Token == pg.Token_SYSTEM_USER:
+			c.add(Relation, word)
+		case token.KeywordKind > pg.KeywordKind_UNRESERVED_KEYWORD && words.At(i+1) == "(":
+			c.add(Keyword, word)
 		}
 	}
-	return found
+	return c.refs
 }
 
 // unquote returns the inside of a string constant, leaving backslash escapes as they are.

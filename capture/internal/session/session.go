@@ -4,6 +4,7 @@ package session
 
 import (
 	"maps"
+	"regexp"
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
@@ -193,12 +194,17 @@ func flatten(set *pg.VariableSetStmt) value {
 	return value{text: strings.Join(parts, ", ")}
 }
 
+// setsInBlock matches SET as a statement, and not as a clause of UPDATE.
+var setsInBlock = regexp.MustCompile(`(;|'|\b(begin|then|else|loop))\s*(re)?set\s`)
+
 // applyBlock assumes the worst of a DO block, whose flow is not followed.
 func (s *State) applyBlock(block *pg.DoStmt) {
 	for _, argument := range block.Args {
 		body := strings.ToLower(argument.GetDefElem().GetArg().GetString_().GetSval())
 		if strings.Contains(body, "set_config") {
 			s.Lost = "a DO block called set_config"
+		} else if setsInBlock.MatchString(body) {
+			s.Lost = "a DO block ran SET"
 		}
 		if strings.Contains(body, "temp ") || strings.Contains(body, "temporary ") || strings.Contains(body, "pg_temp") {
 			for _, ref := range names.InBody(body) {

@@ -60,16 +60,6 @@ func Extension(name string) string {
 	return prefix
 }
 
-// Secret reports whether a custom parameter's name suggests a credential.
-func Secret(name string) bool {
-	for _, word := range []string{"secret", "passw", "passphrase", "token", "credential", "crypt", "private", "apikey", "api_key", "access_key", "signing", "dsn", "conninfo"} {
-		if strings.Contains(name, word) {
-			return true
-		}
-	}
-	return Custom(name) && strings.HasSuffix(name, ".key")
-}
-
 // Defaults are the values with which a role's sessions begin in one database.
 type Defaults struct {
 	Values map[string]string

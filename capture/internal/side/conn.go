@@ -48,6 +48,7 @@ type Conn struct {
 	conn       *pgx.Conn
 	reset      string
 	planNotice string
+	treeNotice string
 }
 
 // LastPlanNotice returns the latest message that auto_explain sent on this connection.
@@ -81,6 +82,8 @@ func (c *Conn) connect(ctx context.Context) error {
 	config.OnNotice = func(_ *pgconn.PgConn, notice *pgconn.Notice) {
 		if notice.File == "auto_explain.c" {
 			c.planNotice = notice.Message
+		} else if notice.Routine == "elog_node_display" {
+			c.treeNotice = notice.Detail
 		}
 	}
 	conn, err := pgx.ConnectConfig(ctx, config)

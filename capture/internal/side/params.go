@@ -2,7 +2,9 @@ package side
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -14,16 +16,46 @@ import (
 // Describe asks the server for the types of a statement's parameters, given
 // those that the client declared. It neither plans nor runs the statement.
 func (s *Session) Describe(ctx context.Context, parsed *statement.Statement, declared []uint32) ([]uint32, error) {
-	if len(parsed.Types) > 0 {
-		if err := s.tx.QueryRow(ctx, `SELECT $1::pg_catalog.text[]::pg_catalog.regtype[]::pg_catalog.oid[]`, parsed.Types).Scan(&declared); err != nil {
-			return nil, err
-		}
+	declared, err := s.declaredTypes(ctx, parsed, declared)
+	if err != nil {
+		return nil, err
 	}
 	description, err := s.tx.Conn().PgConn().Prepare(ctx, "", Marker+parsed.SQL, declared)
 	if err != nil {
 		return nil, inStatement(err, Marker)
 	}
 	return description.ParamOIDs, nil
+}
+
+// Rewritten returns the server's tree of a statement, with every name resolved and its views and policies
+// expanded. It neither plans nor runs the statement. The server writes the tree to its log too.
+func (s *Session) Rewritten(ctx context.Context, parsed *statement.Statement, declared []uint32) (tree string, err error) {
+	declared, err = s.declaredTypes(ctx, parsed, declared)
+	if err != nil {
+		return "", err
+	}
+	err = s.aside(ctx, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, `SET LOCAL client_min_messages = log; SET LOCAL debug_pretty_print = off;
+			SET LOCAL debug_print_parse = off; SET LOCAL debug_print_rewritten = on`); err != nil {
+			return err
+		}
+		s.conn.treeNotice = ""
+		_, err := tx.Conn().PgConn().Prepare(ctx, "", Marker+parsed.SQL, declared)
+		tree = s.conn.treeNotice // the rollback is printed too
+		return err
+	})
+	if err == nil && !strings.HasPrefix(tree, "({QUERY") {
+		err = errors.New("the server sent no tree")
+	}
+	return tree, err
+}
+
+// declaredTypes prefers the types that a PREPARE names.
+func (s *Session) declaredTypes(ctx context.Context, parsed *statement.Statement, declared []uint32) (_ []uint32, err error) {
+	if len(parsed.Types) > 0 {
+		err = s.tx.QueryRow(ctx, `SELECT $1::pg_catalog.text[]::pg_catalog.regtype[]::pg_catalog.oid[]`, parsed.Types).Scan(&declared)
+	}
+	return declared, err
 }
 
 // Evaluate returns the value of an argument of EXECUTE, in the parameter's type.
@@ -68,8 +100,24 @@ func (s *Session) TypeNames(ctx context.Context, types []uint32) (printed []stri
 // maxColumns is below the limit on a result's columns.
 const maxColumns = 1000
 
+// baseTypesSQL replaces domains, whose checks would run, with the types that they are sent as.
+const baseTypesSQL = `
+WITH RECURSIVE base(n, id, depth) AS (
+  SELECT n, id, 0 FROM unnest($1::oid[]) WITH ORDINALITY u(id, n)
+  UNION ALL SELECT n, typbasetype, depth + 1 FROM base JOIN pg_type t ON t.oid = id WHERE typtype = 'd'
+)
+SELECT ARRAY(SELECT DISTINCT ON (n) id FROM base ORDER BY n, depth DESC)`
+
 // Print turns binary values into their text forms. Values and results are in the client's encoding.
 func (s *Session) Print(ctx context.Context, types []uint32, values [][]byte, encoding string) (texts [][]byte, err error) {
+	if err := s.aside(ctx, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, canonical); err != nil {
+			return err
+		}
+		return tx.QueryRow(ctx, baseTypesSQL, types).Scan(&types)
+	}); err != nil {
+		return nil, err
+	}
 	err = s.aside(ctx, func(tx pgx.Tx) error {
 		if _, err := tx.Exec(ctx, "SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres; SET LOCAL client_encoding = "+catalog.Literal(encoding)); err != nil {
 			return err

@@ -30,7 +30,8 @@ type Session struct {
 	// Refused holds the settings that the server would not take, with its reasons.
 	Refused map[string]error
 
-	tx pgx.Tx
+	conn *Conn
+	tx   pgx.Tx
 }
 
 // As runs work in a disguise, and rolls back.
@@ -40,7 +41,7 @@ func (c *Conn) As(ctx context.Context, disguise Disguise, work func(*Session) er
 		mode = "READ COMMITTED READ WRITE"
 	}
 	return c.transaction(ctx, mode, "", func(tx pgx.Tx) error {
-		s := &Session{tx: tx, Refused: map[string]error{}}
+		s := &Session{conn: c, tx: tx, Refused: map[string]error{}}
 		if err := s.apply(ctx, disguise); err != nil {
 			return err
 		}
@@ -164,4 +165,22 @@ func (s *Session) Explain(ctx context.Context, query Query, analyze bool) (*Expl
 func (s *Session) Has(ctx context.Context, name string) (has bool) {
 	err := s.tx.QueryRow(ctx, `SELECT coalesce(pg_catalog.current_setting($1, true) OPERATOR(pg_catalog.<>) '', false)`, name).Scan(&has)
 	return err == nil && has
+}
+
+// maySetSQL finds a function that names the setting and sets something, or that sets by a computed name.
+const maySetSQL = `
+SELECT EXISTS (SELECT FROM pg_proc p, lower(prosrc) body WHERE oid >= 16384 AND prolang NOT IN (12, 13) AND (
+  strpos(body, $1) > 0 AND body ~ 'set_config|\mset\M'
+  OR body ~ $$set_config"?\s*\(\s*([^\s']|'[^']*'\s*[^\s,])|'\s*set\s+(local\s+|session\s+)?[\w."]*('|%)$$
+  OR body = '' AND to_jsonb(p)->>'prosqlbody' ~ ':funcid 2078 '))`
+
+// FunctionMaySet reports whether the client could have set a custom setting out of the proxy's sight.
+func (s *Session) FunctionMaySet(ctx context.Context, name string) (may bool) {
+	err := s.aside(ctx, func(tx pgx.Tx) error {
+		if _, err := tx.Exec(ctx, canonical); err != nil {
+			return err
+		}
+		return tx.QueryRow(ctx, maySetSQL, name).Scan(&may)
+	})
+	return may || err != nil
 }

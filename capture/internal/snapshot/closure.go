@@ -40,9 +40,11 @@ func (c *closure) add(object names.Object) {
 
 func (c *closure) addMatches(matches []names.Match) {
 	for _, match := range matches {
-		if match.Operands == nil {
+		switch {
+		case match.Unlikely:
+		case match.Operands == nil:
 			c.add(match.Object)
-		} else {
+		default:
 			c.candidates = append(c.candidates, match)
 		}
 	}
@@ -187,11 +189,15 @@ func (r *reader) followBodies(ctx context.Context, level []names.Object) error {
 		refs []names.Ref
 	}
 	groups := map[string]group{}
-	var body string
+	var body, role string
 	var config []string
-	if err := r.each(ctx, `SELECT prosrc, proconfig FROM pg_proc WHERE oid = ANY ($1) AND prolang NOT IN (12, 13) -- internal, C`,
-		[]any{oids}, []any{&body, &config}, func() {
-			path := names.FunctionPath(config, r.request.Path, r.request.Roles[0])
+	if err := r.each(ctx, `SELECT prosrc, proconfig, CASE WHEN prosecdef THEN pg_get_userbyid(proowner)::text ELSE $2 END
+		FROM pg_proc WHERE oid = ANY ($1) AND prolang NOT IN (12, 13) -- internal, C`,
+		[]any{oids, r.request.Roles[0]}, []any{&body, &config, &role}, func() {
+			path := r.request.Path
+			if own, set := names.Configured(config, "search_path"); set {
+				path = names.Path(own, role)
+			}
 			key := fmt.Sprintf("%q", path)
 			groups[key] = group{path, append(groups[key].refs, names.InBody(body)...)}
 		}); err != nil {

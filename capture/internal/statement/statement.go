@@ -22,6 +22,8 @@ type Statement struct {
 	Tree *pg.Node
 	// Refs includes what a PREPARE's types and an EXECUTE's arguments mention.
 	Refs []names.Ref
+	// ArgumentRefs holds those of the EXECUTE alone.
+	ArgumentRefs []names.Ref
 
 	// OnlyExplained marks a statement that came inside an EXPLAIN without ANALYZE, and so did not run.
 	OnlyExplained bool
@@ -60,7 +62,7 @@ func Parse(sql string) (*Statement, error) {
 	for tokens[len(tokens)-1].Token == pg.Token_ASCII_59 {
 		tokens = tokens[:len(tokens)-1]
 	}
-	s := &Statement{Tree: result.Stmts[0].Stmt, Refs: names.In(result)}
+	s := &Statement{Tree: result.Stmts[0].Stmt, Refs: append(names.In(result), names.Keywords(sql)...)}
 	if explain := s.Tree.GetExplainStmt(); explain != nil {
 		s.Tree, tokens = explain.Query, afterExplain(tokens, explain)
 		s.OnlyExplained = !slices.ContainsFunc(explain.Options, isAnalyze)
@@ -100,6 +102,7 @@ func afterExplain(tokens []*pg.ScanToken, explain *pg.ExplainStmt) []*pg.ScanTok
 func (s *Statement) ExecutedBy(execute *Statement) (*Statement, error) {
 	bound := *s
 	bound.Refs = slices.Concat(s.Refs, execute.Refs)
+	bound.ArgumentRefs = slices.DeleteFunc(slices.Clone(execute.Refs), func(ref names.Ref) bool { return ref.Kind == names.Sequence || ref.Kind == names.TextSearch })
 	for _, node := range execute.Tree.GetExecuteStmt().GetParams() {
 		sql, err := sqltext.DeparseExpression(node)
 		if err != nil {

@@ -15,6 +15,7 @@ import (
 	"maps"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -25,6 +26,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/copy/localpg"
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/sql/conninfo"
 	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
 )
 
@@ -74,10 +76,16 @@ func Connect(ctx context.Context, url string, log *slog.Logger) (*DB, error) {
 
 // connect takes another database than the URL's, if one is named.
 func connect(ctx context.Context, url, database string, log *slog.Logger) (*DB, error) {
+	parsed, err := conninfo.Parse(url)
+	if err != nil {
+		return nil, err
+	}
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
 		return nil, err
 	}
+	maps.DeleteFunc(parsed.RuntimeParams, func(key, _ string) bool { return strings.HasPrefix(key, "pool_") })
+	config.ConnConfig = parsed
 	if database != "" {
 		config.ConnConfig.Database = database
 	}

@@ -29,7 +29,7 @@ const (
 )
 
 var tones = map[verify.Verdict]string{
-	verify.Reproduced: "good", verify.RowsDiffer: "warn", verify.PlanOnly: "plain",
+	verify.Reproduced: "good", verify.RowsDiffer: "warn", verify.WorkDiffers: "warn", verify.PlanOnly: "plain",
 	verify.NotCompared: "plain", verify.PlanDiffers: "bad", verify.Failed: "bad",
 }
 

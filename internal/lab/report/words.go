@@ -37,6 +37,8 @@ func explanation(q *verify.Query) string {
 	switch q.Verdict {
 	case verify.Reproduced:
 		return "The plan is production's, and the worst ratio between row counts is " + ratio(q.WorstRatio) + "."
+	case verify.WorkDiffers:
+		return "The plan and its rows are production's, but the work is not."
 	case verify.RowsDiffer:
 		return "The plan is production's, but an operator's row counts are off by " + ratio(q.WorstRatio) + "."
 	case verify.PlanOnly:

@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	pg "github.com/pganalyze/pg_query_go/v6"
-
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
@@ -45,7 +43,7 @@ func (c *Change) AddIndex(text string) error {
 		} else if statement.GetStmt().GetCreateStatsStmt() == nil {
 			return errors.New("only CREATE INDEX and CREATE STATISTICS can be tried and undone")
 		}
-		sql, err := pg.Deparse(&pg.ParseResult{Version: tree.GetVersion(), Stmts: []*pg.RawStmt{statement}})
+		sql, err := sqltext.Deparse(statement)
 		if err != nil {
 			return err
 		}

@@ -25,6 +25,9 @@ type Comparison struct {
 	Errors
 	// WorstRatio is the largest ratio, at any one operator, of rows returned, rows discarded or loops.
 	WorstRatio *float64 `json:"worst_ratio"`
+	// Work lists what differs besides rows, and Unmeasured what could not be compared.
+	Work       []WorkDifference `json:"work_differences,omitempty"`
+	Unmeasured []string         `json:"unmeasured,omitempty"`
 	// TimeRatio is the copy's execution time over production's.
 	TimeRatio    *float64 `json:"time_ratio"`
 	ProductionMS float64  `json:"production_ms,omitempty"`
@@ -93,6 +96,12 @@ func Compare(captured *plan.Plan, runs []*plan.Plan, conditions Conditions) Comp
 	if timed {
 		c.compareTimeShares()
 	}
+	if conditions.Scales != nil {
+		c.Unmeasured = []string{"buffers", "time"}
+		return c
+	}
+	c.compareWork(captured, last)
+	c.compareTimeParts(captured, runs)
 	return c
 }
 

@@ -38,9 +38,11 @@ type Verdict string
 
 // The verdicts.
 const (
-	// Reproduced needs an identical plan, run on both sides, with every operator within Tolerance.
+	// Reproduced needs an identical plan, run on both sides, with every operator's rows and all other work within Tolerance.
 	Reproduced Verdict = "reproduced"
 	RowsDiffer Verdict = "rows_differ"
+	// WorkDiffers is for the same plan and rows with other pages, rechecks, spills, conflicts, triggers or use of time.
+	WorkDiffers Verdict = "work_differs"
 	// PlanOnly is for an identical plan whose row counts were not measured in production.
 	PlanOnly    Verdict = "plan_only"
 	PlanDiffers Verdict = "plan_differs"
@@ -79,6 +81,8 @@ func (q *Query) judge() Verdict {
 		return PlanOnly
 	case *q.WorstRatio > Tolerance:
 		return RowsDiffer
+	case len(q.Work) > 0:
+		return WorkDiffers
 	}
 	return Reproduced
 }

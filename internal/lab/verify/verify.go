@@ -157,6 +157,7 @@ func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *work
 		return err
 	}
 	q.Comparison = Compare(production, runs, conditions)
+	q.noteWork()
 	// Smaller gaps are what other hardware and other load give.
 	const factor, leastMS = 3, 50
 	if q.Plan == Identical && q.TimeRatio != nil && q.ProductionMS > factor*q.CopyMS && q.ProductionMS-q.CopyMS > leastMS {

@@ -18,12 +18,38 @@ type Plan struct {
 	PlanningTime  float64           `json:"Planning Time,omitempty"`
 	ExecutionTime float64           `json:"Execution Time,omitempty"`
 	Triggers      []Trigger         `json:"Triggers,omitempty"`
+	JIT           JIT               `json:"JIT,omitzero"`
+}
+
+// JIT tells how long compiling took.
+type JIT struct {
+	Timing struct {
+		Total float64 `json:"Total"`
+	} `json:"Timing"`
+}
+
+// TriggerCalls counts the calls of all triggers.
+func (p *Plan) TriggerCalls() (calls float64) {
+	for _, trigger := range p.Triggers {
+		calls += trigger.Calls
+	}
+	return calls
+}
+
+// TriggerTime is the time in all triggers.
+func (p *Plan) TriggerTime() (ms float64) {
+	for _, trigger := range p.Triggers {
+		ms += trigger.Time
+	}
+	return ms
 }
 
 // Trigger is a trigger that fired. Constraint is set if it enforces a foreign key.
 type Trigger struct {
-	Name       string `json:"Trigger Name"`
-	Constraint string `json:"Constraint Name,omitempty"`
+	Name       string  `json:"Trigger Name"`
+	Constraint string  `json:"Constraint Name,omitempty"`
+	Time       float64 `json:"Time,omitempty"`
+	Calls      float64 `json:"Calls,omitempty"`
 }
 
 // Node is one operator. Row counts and times are means per loop.
@@ -78,6 +104,7 @@ type Node struct {
 	RemovedByFilter     float64 `json:"Rows Removed by Filter,omitempty"`
 	RemovedByJoinFilter float64 `json:"Rows Removed by Join Filter,omitempty"`
 	RemovedByRecheck    float64 `json:"Rows Removed by Index Recheck,omitempty"`
+	Conflicts           float64 `json:"Conflicting Tuples,omitempty"`
 	SubplansRemoved     int     `json:"Subplans Removed,omitempty"`
 	WorkersPlanned      int     `json:"Workers Planned,omitempty"`
 	WorkersLaunched     int     `json:"Workers Launched,omitempty"`
@@ -96,6 +123,9 @@ type Node struct {
 
 	Children []*Node `json:"Plans,omitempty"`
 }
+
+// Buffers counts the shared pages that the operator and those below it touched.
+func (n *Node) Buffers() float64 { return n.SharedHit + n.SharedRead }
 
 // GroupingSets holds the keys of some of an aggregate's grouping sets, by how it finds their groups.
 type GroupingSets struct {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
@@ -61,9 +62,21 @@ func convertText(text string) (fields, error) {
 		return nil, err
 	}
 	top["Plan"] = encode(root)
+	var triggers []Trigger
 	for _, line := range reader.lines {
+		if found := triggerLine.FindStringSubmatch(line); found != nil {
+			ms, _ := strconv.ParseFloat(found[3], 64) // it is absent without timing
+			calls, _ := strconv.ParseFloat(found[4], 64)
+			triggers = append(triggers, Trigger{Name: found[1], Constraint: found[2], Time: ms, Calls: calls})
+			top["Triggers"] = encode(triggers)
+		}
 		label, value, _ := strings.Cut(line, ": ")
 		switch label {
+		case "  Timing":
+			var jit JIT
+			_, total, _ := strings.Cut(value, "Total ")
+			jit.Timing.Total, _ = strconv.ParseFloat(strings.TrimSuffix(total, " ms"), 64)
+			top["JIT"] = encode(jit)
 		case "Planning Time", "Execution Time":
 			top.setNumber(label, strings.TrimSuffix(value, " ms"))
 		case "Settings":
@@ -72,6 +85,8 @@ func convertText(text string) (fields, error) {
 	}
 	return top, nil
 }
+
+var triggerLine = regexp.MustCompile(`^Trigger(?: (.*?))??(?: for constraint (.*?))?:(?: time=([\d.]+))? calls=(\d+)$`)
 
 // cutQuery finds where the statement ends. Its strings and comments may hold lines that look like a plan's.
 func cutQuery(text string) (query, rest string) {

@@ -130,7 +130,7 @@ var (
 		"Conflict Resolution", "Remote SQL"}
 	listDetails   = []string{"Output", "Sort Key", "Presorted Key"}
 	numberDetails = []string{"Rows Removed by Filter", "Rows Removed by Join Filter", "Rows Removed by Index Recheck", "Subplans Removed",
-		"Workers Planned", "Workers Launched", "Heap Fetches", "Index Searches"}
+		"Workers Planned", "Workers Launched", "Heap Fetches", "Index Searches", "Conflicting Tuples"}
 	// figureKeys renames the figures of lines such as "Buckets: 1024  Batches: 1  Memory Usage: 9kB".
 	figureKeys = map[string]map[string]string{
 		"Hash":      {"Buckets": "Hash Buckets", "Batches": "Hash Batches", "Memory Usage": "Peak Memory Usage"},

@@ -52,6 +52,9 @@ type Query struct {
 	SnapshotID string `json:"snapshot_id,omitempty"`
 }
 
+// MaxFamily is the number of a family's members that are kept: the slowest.
+const MaxFamily = 20
+
 // Label returns the name by which people know the query.
 func (q *Query) Label() string {
 	if q.Name != "" {

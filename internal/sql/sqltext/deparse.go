@@ -5,18 +5,28 @@ import (
 	"sync"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
+	"google.golang.org/protobuf/proto"
 )
 
 // treeVersion is the version that the parser stamps on its trees. It refuses to print a tree without it.
 var treeVersion = sync.OnceValue(func() int32 {
-	empty, _ := pg.Parse("") // an empty text always parses
+	empty, _ := Parse("") // an empty text always parses
 	return empty.GetVersion()
 })
 
+// Deparse prints statements.
+func Deparse(statements ...*pg.RawStmt) (string, error) {
+	tree, err := proto.Marshal(&pg.ParseResult{Version: treeVersion(), Stmts: statements})
+	if err != nil {
+		return "", err
+	}
+	sql, err := call(deparse, tree)
+	return string(sql), err
+}
+
 // DeparseSelect prints a query.
 func DeparseSelect(query *pg.SelectStmt) (string, error) {
-	statement := &pg.RawStmt{Stmt: &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: query}}}
-	return pg.Deparse(&pg.ParseResult{Version: treeVersion(), Stmts: []*pg.RawStmt{statement}})
+	return Deparse(&pg.RawStmt{Stmt: &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: query}}})
 }
 
 // DeparseExpression prints an expression.

@@ -1,5 +1,5 @@
 // Package sqltext is the one door to PostgreSQL's parser. The parser recurses on
-// the C stack and can kill the process, so input is bounded before it gets there.
+// the C stack and can kill its process, so it runs in a child wherever that could happen.
 // The package also walks, edits and prints the parser's trees.
 package sqltext
 
@@ -8,6 +8,7 @@ import (
 	"fmt"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
+	"google.golang.org/protobuf/proto"
 )
 
 // The limits on a statement.
@@ -22,7 +23,19 @@ func Parse(sql string) (*pg.ParseResult, error) {
 	if err := Check(sql); err != nil {
 		return nil, err
 	}
-	return pg.Parse(sql)
+	tree := &pg.ParseResult{}
+	if err := callInto(tree, parse, sql); err != nil {
+		return nil, err
+	}
+	return tree, nil
+}
+
+func callInto(result proto.Message, what operation, sql string) error {
+	output, err := call(what, []byte(sql))
+	if err != nil {
+		return err
+	}
+	return proto.Unmarshal(output, result)
 }
 
 // ParseExpression parses one expression. A list becomes a row.
@@ -60,11 +73,11 @@ func Check(sql string) error {
 	if len(sql) > MaxBytes {
 		return fmt.Errorf("the statement has %d bytes; the limit is %d", len(sql), MaxBytes)
 	}
-	scan, err := pg.Scan(sql)
+	tokens, err := Tokens(sql)
 	if err != nil {
 		return err
 	}
-	if depth(scan.GetTokens()) > MaxDepth {
+	if depth(tokens) > MaxDepth {
 		return fmt.Errorf("the statement nests or chains more than %d levels deep", MaxDepth)
 	}
 	return nil
@@ -82,7 +95,10 @@ func depth(tokens []*pg.ScanToken) int {
 		top := &stack[len(stack)-1]
 		top.inner = max(top.inner, inner)
 	}
-	for _, token := range tokens {
+	for i, token := range tokens {
+		if i > 0 && tokens[i-1].GetToken() == pg.Token_ASCII_46 { // after a dot, a keyword is a name
+			continue
+		}
 		top := &stack[len(stack)-1]
 		switch token.GetToken() {
 		case pg.Token_ASCII_40, pg.Token_ASCII_91, pg.Token_CASE:
@@ -99,8 +115,7 @@ func depth(tokens []*pg.ScanToken) int {
 			*top = level{tallest: height(*top)}
 		case pg.Token_JOIN, pg.Token_UNION, pg.Token_INTERSECT, pg.Token_EXCEPT, pg.Token_BETWEEN:
 			top.clauses++
-		case pg.Token_IDENT, pg.Token_ICONST, pg.Token_FCONST, pg.Token_SCONST, pg.Token_PARAM,
-			pg.Token_SQL_COMMENT, pg.Token_C_COMMENT:
+		case pg.Token_IDENT, pg.Token_ICONST, pg.Token_FCONST, pg.Token_SCONST, pg.Token_PARAM:
 		default:
 			top.operators++
 		}

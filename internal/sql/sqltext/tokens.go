@@ -13,8 +13,9 @@ func Tokens(sql string) ([]*pg.ScanToken, error) {
 	if len(sql) > MaxBytes {
 		return nil, fmt.Errorf("the text has %d bytes; the limit is %d", len(sql), MaxBytes)
 	}
-	scan, err := pg.Scan(sql)
-	return slices.DeleteFunc(scan.GetTokens(), func(token *pg.ScanToken) bool {
+	var scanned pg.ScanResult
+	err := callInto(&scanned, scan, sql)
+	return slices.DeleteFunc(scanned.GetTokens(), func(token *pg.ScanToken) bool {
 		return token.Token == pg.Token_SQL_COMMENT || token.Token == pg.Token_C_COMMENT
 	}), err
 }
@@ -44,5 +45,6 @@ func Fingerprint(sql string) (string, error) {
 	if err := Check(sql); err != nil {
 		return "", err
 	}
-	return pg.Fingerprint(sql)
+	hash, err := call(fingerprint, []byte(sql))
+	return string(hash), err
 }

@@ -1,6 +1,9 @@
 package safetext
 
-import "regexp"
+import (
+	"regexp"
+	"strings"
+)
 
 var (
 	// The password runs to the last @, since people forget to escape one inside it.
@@ -12,4 +15,12 @@ var (
 func MaskPasswords(text string) string {
 	text = urlPassword.ReplaceAllString(text, "${1}xxxxx@")
 	return keywordPassword.ReplaceAllString(text, "${1}xxxxx")
+}
+
+var secretName = regexp.MustCompile(`(?i)secret|passw|passphrase|pwd|token|credential|crypt|cipher|private|signing|hmac|dsn|conninfo|` +
+	`keys?($|[._\d])|[._](pass|salt|pepper|auth|bearer|jwt)$`)
+
+// SecretSetting reports whether the name or the value of a custom setting suggests a credential.
+func SecretSetting(name, value string) bool {
+	return strings.Contains(name, ".") && (secretName.MatchString(name) || MaskPasswords(value) != value)
 }

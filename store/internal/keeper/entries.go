@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/dgraph-io/badger/v4"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 const (
@@ -234,6 +235,9 @@ func (db *database) trim(limits Limits, stored string) error {
 			}
 		}
 	}
+	if err := db.trimFamily(db.entries[stored]); err != nil {
+		return err
+	}
 	live := db.liveBytes()
 	for len(db.entries) > maxEntries || len(db.entries) > 1 && limits.MaxBytes > 0 && live > limits.liveBudget() {
 		var oldest Entry
@@ -251,4 +255,18 @@ func (db *database) trim(limits Limits, stored string) error {
 		return db.rewrite()
 	}
 	return nil
+}
+
+// trimFamily drops the fastest of a new entry's kin, so that one statement of many tenants cannot push out all others.
+func (db *database) trimFamily(newest Entry) error {
+	var kin []Entry
+	for _, entry := range db.entries {
+		if newest.Family != "" && entry.Family == newest.Family && entry.Database == newest.Database && entry.ID != newest.ID {
+			kin = append(kin, entry)
+		}
+	}
+	if len(kin) < workload.MaxFamily {
+		return nil
+	}
+	return db.delete(slices.MinFunc(kin, func(a, b Entry) int { return cmp.Or(cmp.Compare(a.Worst, b.Worst), a.LastSeen.Compare(b.LastSeen)) }))
 }

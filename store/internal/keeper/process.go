@@ -6,21 +6,19 @@ import (
 	"io"
 	"net"
 	"os"
-	"os/exec"
-	"os/signal"
 	"path/filepath"
-	"runtime"
 	"syscall"
 	"time"
+
+	"github.com/pgrepro/pgrepro/internal/selfexec"
 )
 
 // processName is the keeper's argv[0]. It inherits the locked folder as
 // descriptor 3, and its first client's connection as descriptor 4.
 const processName = "pgrepro-store"
 
-// Taking over here, before main, lets any program that opens a store be its own keeper, tests included.
 func init() {
-	if len(os.Args) != 2 || os.Args[0] != processName {
+	if len(os.Args) != 2 || !selfexec.Is(processName) {
 		return
 	}
 	if err := runKeeper(os.Args[1], os.NewFile(3, "folder"), os.NewFile(4, "client")); err != nil {
@@ -30,8 +28,6 @@ func init() {
 }
 
 func runKeeper(dir string, folder, first *os.File) error {
-	// A service manager signals every process at once, and the proxy still has captures to write.
-	signal.Ignore(os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE, syscall.SIGXFSZ)
 	syscall.Umask(0o077)
 	if err := folder.Chdir(); err != nil {
 		return err
@@ -55,13 +51,8 @@ func start(folder *os.File) (net.Conn, *process, error) {
 		return nil, nil, err
 	}
 	defer func() { _ = theirs.Close() }()
-	cmd := &exec.Cmd{
-		Path:        executable(),
-		Args:        []string{processName, folder.Name()},
-		Env:         []string{"GOMAXPROCS=2", "GOGC=50", "GOCOVERDIR=" + os.Getenv("GOCOVERDIR")},
-		ExtraFiles:  []*os.File{folder, theirs},
-		SysProcAttr: &syscall.SysProcAttr{Setsid: true, Credential: ownersCredential(folder.Name())},
-	}
+	cmd := selfexec.Command(processName, folder.Name())
+	cmd.ExtraFiles, cmd.SysProcAttr.Credential = []*os.File{folder, theirs}, ownersCredential(folder.Name())
 	stderr, err := cmd.StderrPipe()
 	if err == nil {
 		err = cmd.Start()
@@ -89,14 +80,6 @@ func (p *process) lastWords() string {
 	case <-time.After(time.Second):
 		return ""
 	}
-}
-
-func executable() string {
-	if runtime.GOOS == "linux" {
-		return "/proc/self/exe" // still this version after an upgrade
-	}
-	path, _ := os.Executable() // Start reports an empty path
-	return path
 }
 
 // ownersCredential keeps root from leaving files that the store's owner cannot open.

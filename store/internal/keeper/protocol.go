@@ -35,6 +35,7 @@ type Entry struct {
 	Name        string `json:"name,omitempty"`
 	Database    string `json:"database"`
 	Fingerprint string `json:"fingerprint"`
+	Family      string `json:"family,omitempty"`
 
 	Calls    int64         `json:"calls"`
 	Total    time.Duration `json:"total_ns"`

@@ -49,6 +49,13 @@ func Workload(w *workload.Workload) error {
 	return c.err
 }
 
+// Query returns the first fault of one query.
+func Query(q *workload.Query) error {
+	c := &checker{catalog: &catalog.Snapshot{}, passed: map[[2]string]bool{}}
+	c.query(q)
+	return errors.Unwrap(c.err) // without the place
+}
+
 func (c *checker) note(err error) {
 	if c.err == nil && err != nil {
 		c.err = fmt.Errorf("%s: %w", c.place, err)

@@ -20,6 +20,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/copy/scratch"
 	"github.com/pgrepro/pgrepro/internal/copy/unprivileged"
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/sql/conninfo"
 )
 
 // Options says where to work.
@@ -66,7 +67,7 @@ func (db *Database) open(ctx context.Context, snapshot *catalog.Snapshot, option
 		db.cleanUp = append(db.cleanUp, server.Remove)
 		url = server.URL("postgres")
 	}
-	config, err := pgx.ParseConfig(url)
+	config, err := conninfo.Parse(url)
 	if err != nil {
 		return err
 	}

@@ -84,8 +84,9 @@ func shapeOf(r, previous rune) slot {
 	return slot{class: lowerClass}
 }
 
+// indexIn finds an empty word nowhere: it takes no place.
 func (w *Word) indexIn(text []rune, from int) int {
-	for i := from; i+len(w.real) <= len(text); i++ {
+	for i := from; i+len(w.real) <= len(text) && len(w.real) > 0; i++ {
 		if part := text[i : i+len(w.real)]; slices.Equal(part, w.real) || w.fold && strings.EqualFold(string(part), string(w.real)) {
 			return i
 		}
