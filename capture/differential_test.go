@@ -64,6 +64,7 @@ var statementShapes = []string{
 
 // The mark is a warning, which reaches the client and the log, and which no rollback takes back.
 const markSQL = `
+ALTER ROLE postgres SET search_path = public; SET search_path = public;
 CREATE SCHEMA locked; CREATE SCHEMA later; CREATE SCHEMA postgres;
 CREATE FUNCTION mark(int) RETURNS int LANGUAGE plpgsql IMMUTABLE AS $$ BEGIN RAISE WARNING 'mark of %', session_user; RETURN 1; END $$;
 CREATE FUNCTION "json_query"(int, int) RETURNS int LANGUAGE sql AS 'SELECT mark($1)'`

@@ -104,8 +104,12 @@ func TestBadBundlesAreRefused(t *testing.T) {
 		"format version 2":                            func(f files, _ *zip.Writer) { f.replace(manifestName, `"format": 1`, `"format": 2`) },
 		"not a pgrepro bundle":                        func(f files, _ *zip.Writer) { clear(f) },
 		"catalog.json is malformed":                   func(f files, _ *zip.Writer) { f[catalogName] = "["; f.sum() },
-		"no catalog":                                  func(f files, _ *zip.Writer) { f[catalogName] = "null"; f.sum() },
-		"several statements":                          func(f files, _ *zip.Writer) { f["queries/abc.sql"] = "SELECT 1; COMMIT"; f.sum() },
+		"the limit for a bundle of its size": func(f files, _ *zip.Writer) {
+			f[catalogName] = `{"tables":[` + strings.Repeat("{},", freeItems) + "{}]}"
+			f.sum()
+		},
+		"no catalog":         func(f files, _ *zip.Writer) { f[catalogName] = "null"; f.sum() },
+		"several statements": func(f files, _ *zip.Writer) { f["queries/abc.sql"] = "SELECT 1; COMMIT"; f.sum() },
 		"unpacked it exceeds the limit of 512 MB": func(_ files, out *zip.Writer) {
 			must(out.CreateRaw(&zip.FileHeader{Name: "large", UncompressedSize64: 1 << 40}))
 		},

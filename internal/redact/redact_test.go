@@ -26,6 +26,7 @@ var predicates = []struct{ column, sql string }{
 	{"email", "email ILIKE 'bob%'"},
 	{"email", "email ~ '^Cyd[0-9]{2}[a-z]'"},
 	{"email", "email < 'Bob'"},
+	{"email", "replace(email, '@', '') < 'Bob'"},
 	{"city", "city >= 'Milan'"},
 	{"token", "token > '5ec2e7ab-1111-1111-1111-111111111111'"},
 	{"host", "host << '10.0.0.0/8'"},
