@@ -44,7 +44,7 @@ var routes = []route{
 	{"CREATE VIEW v# AS SELECT @ AS v", "1", "(SELECT v FROM v#)", 0},
 	{"CREATE TABLE locked.v# (v int); CREATE VIEW public.v# AS SELECT @ AS v", "1", "(SELECT v FROM v#)", 0},
 	{"CREATE TABLE t# AS SELECT 1 AS v; ALTER TABLE t# ENABLE ROW LEVEL SECURITY; CREATE POLICY p ON t# USING (@ IS NOT NULL)", "t#.v", "(SELECT max(v) FROM t#)", 0},
-	{"CREATE FUNCTION f#(int) RETURNS int LANGUAGE sql IMMUTABLE AS $b#$ SELECT @ $b#$; CREATE TABLE t# (v int); CREATE INDEX ON t# (v) WHERE v > f#(1)",
+	{"CREATE FUNCTION f#(int) RETURNS int LANGUAGE sql IMMUTABLE SET search_path = public AS $b#$ SELECT @ $b#$; CREATE TABLE t# (v int); CREATE INDEX ON t# (v) WHERE v > f#(1)",
 		"$1", "(SELECT count(*)::int FROM t#)", 0},
 	{"CREATE FUNCTION postgres.g#(int) RETURNS int LANGUAGE sql AS $b#$ SELECT @ $b#$; " +
 		`CREATE FUNCTION f#(int) RETURNS int LANGUAGE sql SECURITY DEFINER SET search_path = "$user", public AS 'SELECT g#($1)'`, "$1", "f#(^)", 0},

@@ -22,11 +22,13 @@ type Order struct {
 	Descending bool
 	// Strict is set where a BRIN index sums up the column: one stray value there makes a scan read a whole range of pages.
 	Strict bool
-	Seed   uint64
+	// Run is how many rows that are neighbours by value lie together. Sorted is then a share of such runs.
+	Run  int64
+	Seed uint64
 }
 
-func newOrder(table *catalog.Table, def *catalog.Column, seed uint64) Order {
-	stats, order := def.Stats, Order{Seed: seed}
+func newOrder(table *catalog.Table, def *catalog.Column, order Order) Order {
+	stats := def.Stats
 	correlation := stats.Slot(catalog.Correlation).Numbers
 	if len(correlation) == 0 {
 		return order
@@ -88,6 +90,8 @@ type ranking struct {
 }
 
 func newRanking(order Order, rows, nulls int64) ranking {
+	order.Run = max(order.Run, 1)
+	rows, nulls = rows/order.Run, nulls/order.Run
 	r := ranking{Order: order, rows: rows, nulls: nulls, shuffled: rows}
 	if order.Sorted > 0 {
 		r.shuffled = int64((1 - order.Sorted) * float64(rows-nulls))
@@ -97,6 +101,18 @@ func newRanking(order Order, rows, nulls int64) ranking {
 }
 
 func (r *ranking) rank(row int64) int64 {
+	switch {
+	case r.Run == 1:
+		return r.rankRun(row)
+	case row >= r.rows*r.Run: // too few are left for a run
+		return row
+	case r.Descending:
+		return (r.rankRun(row/r.Run)+1)*r.Run - 1 - row%r.Run
+	}
+	return r.rankRun(row/r.Run)*r.Run + row%r.Run
+}
+
+func (r *ranking) rankRun(row int64) int64 {
 	if r.Sorted == 0 {
 		return r.shuffle.at(row)
 	}

@@ -32,14 +32,14 @@ func (r *Reference) Row(code uint32) (*Table, int32) {
 }
 
 // SetParents prepares a foreign key, whose parents' key columns must be placed. Its Counts are left at zero.
-func (d *Dim) SetParents(seed uint64) {
+func (d *Dim) SetParents(order Order) {
 	rows := uint32(0)
 	for _, parent := range d.Ref.Parents {
 		rows += uint32(parent.Rows)
 		d.Ref.ends = append(d.Ref.ends, rows)
 	}
 	d.size = int(rows) + 1
-	d.Order = newOrder(d.Table.Def, d.Column, seed)
+	d.Order = newOrder(d.Table.Def, d.Column, order)
 	d.reserve()
 }
 
@@ -49,7 +49,7 @@ func (d *Dim) ascending() []uint32 {
 	for code := range codes {
 		codes[code] = uint32(code)
 	}
-	if d.Ref == nil || d.Order.Sorted == 0 {
+	if d.Ref == nil || d.Order.Sorted == 0 && d.Order.Run <= 1 {
 		return codes
 	}
 	field, ranks := d.Table.Fields[d.Column.Name], make([]uint32, d.size)

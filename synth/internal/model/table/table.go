@@ -62,9 +62,9 @@ func (d *Dim) Size() int { return d.size }
 func (d *Dim) Stored() bool { return d.Codes.Len() > 0 }
 
 // SetDomain gives a column its values. Unless it is to be stored, that settles its rows.
-func (d *Dim) SetDomain(domain *column.Domain, store bool, seed uint64) {
+func (d *Dim) SetDomain(domain *column.Domain, store bool, order Order) {
 	d.Domain, d.size = domain, domain.Len()
-	d.Order = newOrder(d.Table.Def, d.Column, seed)
+	d.Order = newOrder(d.Table.Def, d.Column, order)
 	if !store {
 		d.stream, d.Placed = newStream(domain.Runs(), d.Order), true
 		return

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
 // Measure says what a constraint counts.
@@ -45,6 +47,9 @@ type Constraint struct {
 	Conflict string
 }
 
+// PagesKind is the Kind of a count of the heap pages on which rows lie.
+const PagesKind = "pages"
+
 // Term is one block of a constraint. Share is the part of the count that it is expected to give.
 type Term struct {
 	*Block
@@ -57,18 +62,47 @@ func Miss(count, low, high float64) float64 {
 	return count - min(max(count, low), high)
 }
 
-// Price returns the cost of a squared miss. Dividing by the target, as a chi-square does,
-// makes small counts matter without letting them block every step towards a large one.
+// smoothing is added to both sides of a ratio, so that 1 row for 3 is not a threefold miss.
+const smoothing = 10
+
+var weights = map[Firmness]float64{Hard: 1e9, Observed: 1, Weak: 0.003, Hint: 1e-6}
+
+// Weight says how much the constraint's miss counts beside others of the same ratio.
+func (c *Constraint) Weight() float64 { return weights[c.Firmness] }
+
+// Distance returns the logarithm of the ratio by which a count lies outside the range.
+// So 0 rows for 5 is further off than 900 for 1,000.
+func Distance(count, low, high float64) float64 {
+	miss := Miss(count, low, high)
+	if miss == 0 {
+		return 0
+	}
+	return math.Log1p(math.Abs(miss) / (max(math.Round(count)-max(miss, 0), 0) + smoothing))
+}
+
+// Price returns the cost of a squared miss in an integer program. Dividing by the target, as a chi-square
+// does, makes small counts matter without letting them block every step towards a large one.
 func (c *Constraint) Price() float64 {
 	switch c.Firmness {
 	case Hard:
 		return 1e9
 	case Observed:
-		return 1 / (c.Low + 10)
+		return 1 / (c.Low + smoothing)
 	case Weak:
-		return 0.01 / (c.Low + 10)
+		return 0.01 / (c.Low + smoothing)
 	}
-	return 0.01 / ((c.Low + 10) * (c.Low + 10)) // a hint's whole miss is worth less than one row of another count
+	return 0.01 / ((c.Low + smoothing) * (c.Low + smoothing)) // a hint's whole miss is worth less than one row of another count
+}
+
+// Reads returns the tables that the constraint reads.
+func (c *Constraint) Reads() map[*catalog.Table]bool {
+	read := map[*catalog.Table]bool{}
+	for _, term := range c.Terms {
+		for _, table := range term.Tables() {
+			read[table] = true
+		}
+	}
+	return read
 }
 
 // Key is equal for constraints that count the same thing.

@@ -26,6 +26,8 @@ type Analysis struct {
 	Skipped []workload.Outcome
 	// InOrder lists columns whose rows a scan found in physical order, whatever the statistics say.
 	InOrder []*catalog.Column
+	// Runs holds, for columns whose like values a scan found on few pages, how many lie together.
+	Runs map[*catalog.Column]int64
 	// Sizes holds the number of rows of each table that has storage, and FullSizes that at a scale of 1.
 	Sizes, FullSizes map[*catalog.Table]int64
 }
@@ -47,20 +49,21 @@ type analyser struct {
 	constraints []*view.Constraint
 	skipped     []workload.Outcome
 	inOrder     []*catalog.Column
+	runs        map[*catalog.Column]int64
 }
 
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
 		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{},
-		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{},
+		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{}, runs: map[*catalog.Column]int64{},
 	}
 }
 
 // Workload analyses every query. With a scale below 1, large tables and their counts shrink to that share.
 func Workload(w *workload.Workload, scale float64) *Analysis {
 	schema := newSchema(w.Catalog)
-	result := &Analysis{}
+	result := &Analysis{Runs: map[*catalog.Column]int64{}}
 	queries := slices.Clone(w.Queries)
 	slices.SortStableFunc(queries, func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) })
 	var found []*view.Constraint
@@ -69,6 +72,9 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 		a.run()
 		found = append(found, a.constraints...)
 		result.InOrder = append(result.InOrder, a.inOrder...)
+		for column, run := range a.runs {
+			result.Runs[column] = max(result.Runs[column], run)
+		}
 		result.Skipped = append(result.Skipped, a.skipped...)
 	}
 	result.Constraints = subtractKnown(merge(found))

@@ -23,7 +23,7 @@ func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*vi
 	}
 	var derived []*view.Constraint
 	for _, c := range constraints {
-		if c.Kind == "pages" {
+		if c.Kind == view.PagesKind {
 			continue
 		}
 		derived = append(derived, alternativeHints(c)...)

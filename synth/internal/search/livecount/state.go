@@ -56,7 +56,10 @@ func (s *State) Add(tally *Tally, blocks []*view.Block) {
 	var terms []*term
 	var occurrences []*Occurrence
 	for _, b := range blocks {
+		steps := s.steps
 		t, found := s.compileTerm(tally, b)
+		tally.Suppliers = append(tally.Suppliers, s.suppliers(b)...)
+		tally.CountingSteps += s.steps - steps + int64(t.anchor.Rows)
 		if s.err != nil {
 			tally.Err, s.err = s.err, nil
 			return
@@ -142,6 +145,9 @@ func (s *State) Start(chosen func(*Tally) bool) {
 	s.countTerms(terms, 1)
 }
 
+// rowsPerStep is how many rows are tested against their factors for the cost of visiting one.
+const rowsPerStep = 8
+
 // countTerms adds the terms' counts over all rows to their tallies, or takes them away.
 func (s *State) countTerms(terms []*term, sign int32) {
 	s.sign = sign
@@ -152,9 +158,12 @@ func (s *State) countTerms(terms []*term, sign int32) {
 		for _, held := range t.snapshots {
 			held.get() // now, and not in the middle of a trial
 		}
-		sum := 0.0
+		sum, steps := 0.0, s.steps
 		s.limit = s.steps + s.allowance(t.block)
 		s.eachAnchor(t, func(row int32) { sum += t.value(row) })
+		if s.steps += int64(t.anchor.Rows) / rowsPerStep; s.version == 0 {
+			t.tally.CountingSteps += s.steps - steps
+		}
 		if t.tally.Measure == view.Rows {
 			t.tally.Count += float64(sign) * sum
 		}

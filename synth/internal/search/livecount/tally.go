@@ -23,6 +23,9 @@ type Tally struct {
 	Obstacle *Tally
 	// Occurrences lists where the current table appears in it.
 	Occurrences []*Occurrence
+	Suppliers   []*Supplier
+	// CountingSteps is what it took to count all rows.
+	CountingSteps int64
 
 	counted bool
 	price   float64
@@ -38,7 +41,7 @@ type Tally struct {
 
 // NewTally starts a count at zero.
 func NewTally(c *view.Constraint) *Tally {
-	t := &Tally{Constraint: c, AimLow: c.Low, AimHigh: c.High, price: c.Price()}
+	t := &Tally{Constraint: c, AimLow: c.Low, AimHigh: c.High, price: c.Weight()}
 	if c.Measure != view.Rows {
 		t.keys = newCounter(0)
 	}
@@ -58,18 +61,29 @@ func (t *Tally) Cheap() bool {
 	return t.Measure == view.Rows && !slices.ContainsFunc(t.Occurrences, func(o *Occurrence) bool { return !o.term.direct })
 }
 
-func (t *Tally) cost(count float64) float64 {
-	miss := view.Miss(count, t.AimLow, t.AimHigh)
-	if t.Firmness == view.Hard {
-		return t.price * math.Abs(miss)
+// Cost returns the weighted square of the count's distance from its aim.
+func (t *Tally) Cost() float64 {
+	if t.Miss() == 0 {
+		return 0
 	}
-	return t.price * miss * miss
+	return t.cost(t.Count)
+}
+
+func (t *Tally) cost(count float64) float64 {
+	if t.Firmness == view.Hard {
+		return t.price * math.Abs(view.Miss(count, t.AimLow, t.AimHigh))
+	}
+	distance := view.Distance(count, t.AimLow, t.AimHigh)
+	return t.price * distance * distance
 }
 
 // gain returns how much the change under trial lowers the cost, and whether it drains groups that are too many.
 func (t *Tally) gain() (saved, drained float64) {
 	if t.Measure == view.Distinct && t.countBefore > t.AimHigh && t.spread != t.spreadBefore {
 		drained = math.Copysign(1, t.spread-t.spreadBefore)
+	}
+	if t.Count == t.countBefore {
+		return 0, drained
 	}
 	return t.cost(t.countBefore) - t.cost(t.Count), drained
 }
@@ -108,7 +122,7 @@ func (t *Tally) GroupSizes() []int32 {
 
 // Release frees what counting the current table needed. The keys go too if no later table can have them.
 func (t *Tally) Release(keys bool) {
-	t.Occurrences, t.bits, t.Assumed = nil, nil, false
+	t.Occurrences, t.Suppliers, t.bits, t.Assumed = nil, nil, nil, false
 	if keys && t.keys != nil {
 		t.keys, t.spread = newCounter(0), 0
 	}

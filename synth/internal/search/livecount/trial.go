@@ -25,12 +25,12 @@ type Change struct {
 
 // trial holds what is needed to take a change back.
 type trial struct {
-	open    bool
-	number  int64
-	rows    []int32
-	touched []*Tally
-	pending []*term
-	keys    []metKey
+	open, unlimited bool
+	number          int64
+	rows            []int32
+	touched         []*Tally
+	pending         []*term
+	keys            []metKey
 
 	affected, scope, mask bitset
 }
@@ -45,17 +45,7 @@ type metKey struct {
 // It leaves the slice in an unspecified state.
 func (s *State) Try(changes []Change, focus *Tally) bool {
 	t := &s.trial
-	t.number++
-	clear(t.affected)
-	t.rows = t.rows[:0]
-	for _, change := range changes {
-		for i, word := range s.readers[change.Dim] {
-			t.affected[i] |= word
-		}
-		if !slices.Contains(t.rows, change.Row) {
-			t.rows = append(t.rows, change.Row)
-		}
-	}
+	s.begin(changes)
 	// Most proposals do nothing for the focus, so the other counts are only looked at afterwards.
 	helps := s.measure(changes, func(i int) uint64 { return focus.bits[i] }) && better(s.gain())
 	if helps && t.affected.meets(s.assumed) {
@@ -71,6 +61,26 @@ func (s *State) Try(changes []Change, focus *Tally) bool {
 			return int(math.Copysign(1, x-y))
 		}))
 	}
+	s.conclude(changes, accept)
+	return accept
+}
+
+func (s *State) begin(changes []Change) {
+	t := &s.trial
+	t.number++
+	clear(t.affected)
+	t.rows = t.rows[:0]
+	for _, change := range changes {
+		for i, word := range s.readers[change.Dim] {
+			t.affected[i] |= word
+		}
+		if !slices.Contains(t.rows, change.Row) {
+			t.rows = append(t.rows, change.Row)
+		}
+	}
+}
+
+func (s *State) conclude(changes []Change, accept bool) {
 	if s.finish(accept); accept {
 		s.exchange(changes, true)
 		s.version++
@@ -78,10 +88,12 @@ func (s *State) Try(changes []Change, focus *Tally) bool {
 			s.changed[change.Dim] = true
 		}
 	}
-	return accept
 }
 
-func better(saved, drained float64) bool { return saved > 1e-15 || saved == 0 && drained > 0 }
+// leastGain is above the rounding noise of a cost, and below the worth of one row in ten million.
+const leastGain = 1e-18
+
+func better(saved, drained float64) bool { return saved > leastGain || saved == 0 && drained > 0 }
 
 func (s *State) gain() (saved, drained float64) {
 	for _, tally := range s.trial.touched {
@@ -100,7 +112,9 @@ func (s *State) measure(changes []Change, chosen func(word int) uint64) bool {
 	}
 	indexed := t.scope.meets(s.indirect)
 	t.open, s.limit = true, s.steps+stepsPerCheapTrial
-	if t.number%dearTrialEvery == 0 {
+	if t.unlimited {
+		s.limit = math.MaxInt64
+	} else if t.number%dearTrialEvery == 0 {
 		s.limit = s.steps + stepsPerTrial
 	}
 	s.steps++

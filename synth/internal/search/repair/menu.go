@@ -34,6 +34,7 @@ func (s *search) moves(tally *livecount.Tally) []*move {
 			}
 		}
 		m.addMatches()
+		m.addClusterings(free)
 		m.addJointMoves(slices.DeleteFunc(free, func(dim *table.Dim) bool { return dim.Unique }))
 		moves = append(moves, m.moves...)
 	}
@@ -190,6 +191,23 @@ func (m *menu) addJointMoves(all []*table.Dim) {
 			m.add(set, bendDistributions, dims, pair{m.culprit, contributor}, pair{anyRow, contributor}, pair{m.culprit, anyRow})
 			m.add(force, bendDistributions, dims, pair{anyRow, anyRow})
 		}
+	}
+}
+
+// addClusterings brings rows of one key onto fewer pages. A row that takes all its other values along changes few other counts.
+func (m *menu) addClusterings(keys []*table.Dim) {
+	if m.Tally.Kind != view.PagesKind || m.Tally.Miss() < 0 {
+		return
+	}
+	for _, key := range keys {
+		whole := []*table.Dim{key}
+		for _, dim := range m.state.Table.Dims {
+			if dim != key && dim.Stored() && !dim.Frozen && !dim.Unique && dim.Order.Sorted <= tightOrder {
+				whole = append(whole, dim)
+			}
+		}
+		m.add(swap, keepOrder, whole[:1], pair{lonelyRow, besideFellow}, pair{member, besideFellow})
+		m.add(swap, keepOrder, whole, pair{lonelyRow, besideFellow}, pair{member, besideFellow})
 	}
 }
 

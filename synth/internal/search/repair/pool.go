@@ -13,15 +13,16 @@ import (
 type pick int
 
 const (
-	anyRow      pick = iota
-	neighbour        // a row close to the move's first
-	member           // a row that passes all the occurrence's factors
-	nearMember       // a row that fails only the move's dimension
-	passingRow       // a row that passes the move's dimension
-	contributor      // a row that adds to the count
-	crowdedRow       // a row that shares its group
-	lonelyRow        // a row in one of the groups that are too many
-	unblocked        // a member that the obstacle does not count
+	anyRow       pick = iota
+	neighbour         // a row close to the move's first
+	besideFellow      // a row close to one that has the same code as the first
+	member            // a row that passes all the occurrence's factors
+	nearMember        // a row that fails only the move's dimension
+	passingRow        // a row that passes the move's dimension
+	contributor       // a row that adds to the count
+	crowdedRow        // a row that shares its group
+	lonelyRow         // a row in one of the groups that are too many
+	unblocked         // a member that the obstacle does not count
 	anyCode
 	passingCode
 	nearbyCode
@@ -50,7 +51,7 @@ type pool struct {
 }
 
 func (s *search) poolOf(o *livecount.Occurrence, kind pick, dim *table.Dim) *pool {
-	if kind == anyRow || kind == neighbour || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
+	if kind == anyRow || kind == neighbour || kind == besideFellow || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
 		return nil
 	}
 	if kind != nearMember && kind != passingRow && kind != passingCode {

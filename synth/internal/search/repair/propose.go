@@ -28,15 +28,7 @@ func (s *search) attempt(m *move) bool {
 		return false
 	}
 	partner := s.choose(m.second, m.partners, m.dims[0], row)
-	if partner < 0 || !s.propose(m, row, partner) || len(s.changes) == 0 {
-		return false
-	}
-	for _, change := range s.changes {
-		if !change.Dim.Allows(change.Row, change.Code) {
-			return false
-		}
-	}
-	if !s.state.Try(s.changes, m.occurrence.Tally) {
+	if partner < 0 || !s.propose(m, row, partner) || !s.allowed() || !s.state.Try(s.changes, m.occurrence.Tally) {
 		return false
 	}
 	s.accepted++
@@ -44,6 +36,10 @@ func (s *search) attempt(m *move) bool {
 		m.rows.spend()
 	}
 	return true
+}
+
+func (s *search) allowed() bool {
+	return len(s.changes) > 0 && !slices.ContainsFunc(s.changes, func(c livecount.Change) bool { return !c.Dim.Allows(c.Row, c.Code) })
 }
 
 // choose returns a row or a code, or -1.
@@ -56,6 +52,12 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 		return s.cursor
 	case neighbour:
 		return s.near(first, reachOf(dim), dim.Table.Rows)
+	case besideFellow:
+		const fellows, reach = 64, 8
+		if s.someRowsLike(first, dim, fellows); len(s.rows) == 0 {
+			return -1
+		}
+		return s.near(s.rows[s.random.IntN(len(s.rows))], reach, dim.Table.Rows)
 	case adjacentCode:
 		return s.near(int32(dim.Codes.Get(first)), reachOf(dim)*dim.Size()/dim.Table.Rows, dim.Size())
 	case anyCode:

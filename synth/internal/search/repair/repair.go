@@ -2,7 +2,7 @@
 //
 // It takes one missed count at a time and proposes small changes to rows that
 // bear on it. A change is kept if it brings that count nearer and lowers the
-// weighted squared miss of all counts. It starts with swaps of one dimension
+// cost of all misses. It starts with swaps of one dimension
 // between two rows, which leave every distribution as it is, and goes on to
 // bolder changes only when those stop working. All limits are in steps, so a
 // seed always gives the same rows.
@@ -50,44 +50,71 @@ type search struct {
 	// accepted counts the changes made, so that pools can tell when they are stale.
 	accepted  int64
 	proposals int64
+	// end is the effort at which the search stops.
+	end int64
 	// bulk is set while very many rows have to change, and cursor is the last row taken at random.
 	bulk   bool
 	cursor int32
 }
 
-// Run counts a placed table, and changes its rows until the counts hold or the search is spent.
-func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *slog.Logger) error {
+// Limits bound one run.
+type Limits struct {
+	// Effort is what the counts of plans may take. Keys and CHECKs get what they need.
+	Effort int64
+	// Again is set for a table that was repaired before, whose near misses are then left alone.
+	Again bool
+}
+
+// Run counts a placed table, and changes its rows until the counts hold or the search is spent. It returns the effort taken.
+func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *slog.Logger, limits Limits) (int64, error) {
 	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, budgets: map[*livecount.Tally]*budget{}}
 	for _, tally := range state.Tallies {
-		s.budgets[tally] = &budget{tally: tally}
+		if s.budgets[tally] = (&budget{tally: tally}); limits.Again && s.budgets[tally].isNear() && tally.Miss() != 0 {
+			s.budgets[tally].polished = polishEffort
+		}
 	}
 	// Large misses are mended first, while each change has only the cheap counts to keep up.
 	state.Start(func(tally *livecount.Tally) bool { return tally.Firmness == view.Hard || tally.Cheap() })
-	if err := s.round(ctx, bulkRows); err != nil {
-		return err
-	}
+	s.end = s.effort() + limits.Effort/2
+	err := s.round(ctx, bulkRows)
+	before := s.effort()
 	state.Start(func(*livecount.Tally) bool { return true })
-	for range rounds {
-		before := s.accepted
-		if err := s.round(ctx, 1); err != nil || s.accepted == before {
-			return err
-		}
+	s.end += limits.Effort/2 + s.effort() - before
+	for accepted, round := int64(-1), 0; err == nil && s.accepted != accepted && round < rounds; round++ {
+		accepted = s.accepted
+		err = s.round(ctx, 1)
 	}
-	return nil
+	return s.effort(), err
 }
 
-// round visits the counts that miss by at least that much: rules first, then the largest misses.
+// round visits the counts that miss by at least that much: rules first, then the costliest misses.
 func (s *search) round(ctx context.Context, least float64) error {
+	due := func(tally *livecount.Tally) bool {
+		return math.Abs(tally.Miss()) >= least && s.state.Table.Rows > 0 && !s.budgets[tally].spent()
+	}
 	tallies := slices.Clone(s.state.Tallies)
 	slices.SortStableFunc(tallies, func(a, b *livecount.Tally) int {
 		return cmp.Or(cmp.Compare(b.Firmness, a.Firmness), cmp.Compare(math.Abs(b.Miss()), math.Abs(a.Miss())))
 	})
-	for _, tally := range tallies {
+	for i, tally := range tallies {
 		budget, miss, effort := s.budgets[tally], math.Abs(tally.Miss()), s.effort()
-		if miss < least || s.state.Table.Rows == 0 || budget.spent() {
+		if !due(tally) {
 			continue
 		}
-		if err := s.visit(ctx, tally); err != nil {
+		end := int64(math.MaxInt64)
+		if tally.Firmness != view.Hard {
+			// Each gets a part of what is left, by how far off it is. A third is kept for the later rounds.
+			sum := 0.0
+			for _, other := range tallies[i:] {
+				if due(other) {
+					sum += claim(other)
+				}
+			}
+			if end = effort + int64(float64(s.end-effort)*2/3*claim(tally)/sum); end < effort+leastVisit {
+				continue
+			}
+		}
+		if err := s.visit(ctx, tally, end); err != nil {
 			return err
 		}
 		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
@@ -99,6 +126,19 @@ func (s *search) round(ctx context.Context, least float64) error {
 	}
 	s.state.Refresh()
 	return ctx.Err()
+}
+
+// leastVisit is the effort below which a visit is not worth beginning.
+const leastVisit = 50_000
+
+// claim weighs a count's right to effort.
+func claim(tally *livecount.Tally) float64 {
+	const least, most = 0.05, 1
+	claim := min(max(view.Distance(tally.Count, tally.AimLow, tally.AimHigh), least), most)
+	if tally.Firmness < view.Observed {
+		return claim / 3
+	}
+	return claim
 }
 
 // obstacle returns the other count of this table that has most been in a count's way, or nil.
@@ -124,8 +164,9 @@ func (s *search) work(tally *livecount.Tally) float64 {
 	return work
 }
 
-// visit works on one count until it holds or stalls.
-func (s *search) visit(ctx context.Context, tally *livecount.Tally) error {
+// visit works on one count until it holds, stalls or reaches the limit of effort.
+func (s *search) visit(ctx context.Context, tally *livecount.Tally, limit int64) error {
+	s.changeSuppliers(tally, s.effort()+(limit-s.effort())/2)
 	v := visit{search: s, budget: s.budgets[tally], chooser: newChooser(s.moves(tally)), boldest: breakOrder}
 	if tally.Firmness == view.Weak {
 		v.boldest = bendDistributions
@@ -146,7 +187,7 @@ func (s *search) visit(ctx context.Context, tally *livecount.Tally) error {
 			if near {
 				v.polished += s.effort() - began
 			}
-			if ctx.Err() != nil || !more || v.spent() {
+			if ctx.Err() != nil || !more || v.spent() || s.effort() > limit {
 				return ctx.Err()
 			}
 		}

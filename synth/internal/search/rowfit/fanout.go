@@ -22,7 +22,7 @@ func (f *fitter) modelReference(ctx context.Context, dim *table.Dim) error {
 	if err := f.placeParentKeys(ctx, dim); err != nil {
 		return err
 	}
-	dim.SetParents(f.needOf(dim).seed)
+	dim.SetParents(f.orderOf(dim))
 	def, purpose := dim.Table.Def, "children by "+dim.Ref.Key.Name
 	if !f.plan.Sliced(def) || slices.ContainsFunc(dim.Ref.Parents, func(parent *table.Table) bool { return f.plan.Sliced(parent.Def) }) {
 		return f.shareChildren(ctx, dim, int64(dim.Table.Rows), f.random(def, purpose))

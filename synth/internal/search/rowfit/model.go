@@ -35,13 +35,24 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 		domain = domain.Slice(f.slice, f.plan.Apart(def, dim.Column.Name))
 	}
 	need, inOrder := f.needOf(dim), slices.Contains(f.InOrder, dim.Column)
-	if dim.SetDomain(domain, need.stored || inOrder, need.seed); inOrder {
+	if dim.SetDomain(domain, need.stored || inOrder, f.orderOf(dim)); inOrder {
 		dim.Order.Sorted, dim.Order.Descending = 1, false
 	}
 	if dim.Stored() {
 		f.shapeGroups(dim, int64(dim.Table.Rows), f.random(dim.Table.Def, "groups of "+dim.Column.Name))
 	}
 	return nil
+}
+
+// orderOf returns what the statistics do not tell of a dimension's order.
+func (f *fitter) orderOf(dim *table.Dim) table.Order {
+	order := table.Order{Seed: f.needOf(dim).seed}
+	for name, field := range dim.Table.Fields {
+		if field.Dim == dim {
+			order.Run = max(order.Run, f.Runs[dim.Table.Def.Column(name)])
+		}
+	}
+	return order
 }
 
 // domain returns a column's values in the whole table. It is nil while they are being made, for columns that borrow in a circle.

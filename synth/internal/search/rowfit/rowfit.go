@@ -1,6 +1,7 @@
 // Package rowfit invents a workload's rows. It takes the tables, parents first,
 // through the stages: model, fuse and allocate, repair.
 // A count belongs to the last table that it reads, which is the one bent to meet it.
+// Where it cannot be, the other tables that it reads are revisited.
 // Tables too large for memory go through all that once for each slice: see package slicing.
 package rowfit
 
@@ -57,6 +58,9 @@ type database struct {
 	spills map[*catalog.Table]*table.Spill
 	// latest holds each table's task in the last slice that was scheduled.
 	latest map[*catalog.Table]*task
+	// read holds the tables that a plan's count reads.
+	read   map[*catalog.Table]bool
+	budget *budget
 
 	// shared guards the oracle, what it has evaluated, and the maps below, while tables are fitted side by side.
 	shared sync.Mutex
@@ -110,7 +114,15 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := f.schedule(quotas, order).run(ctx, f.finishTable); err != nil {
+	tasks := f.schedule(quotas, order)
+	f.budget, f.read = f.newBudget(tasks), map[*catalog.Table]bool{}
+	for _, c := range f.Constraints {
+		maps.Copy(f.read, c.Reads())
+	}
+	if err := tasks.run(ctx, f.finishTable); err != nil {
+		return nil, err
+	}
+	if err := f.revisit(ctx, quotas, order); err != nil {
 		return nil, err
 	}
 	order = slices.DeleteFunc(order, func(def *catalog.Table) bool { return !f.plan.Sliced(def) })
@@ -149,7 +161,9 @@ func (f *fitter) finishTable(ctx context.Context, task *task) error {
 	}
 	f.Fitted(int64(t.Rows))
 	spill := f.spills[t.Def]
-	if spill == nil {
+	if f.staysOpen(t.Def) {
+		return nil
+	} else if spill == nil {
 		return f.Ready(t.Dataset())
 	}
 	if err := task.spillAfter.wait(ctx); err != nil {

@@ -70,9 +70,11 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 		return err
 	}
 	f.Log.Debug("repairing", "table", t.Def.Name)
-	if err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log); err != nil {
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def]})
+	if err != nil {
 		return err
 	}
+	f.budget.spend(min(spent, f.budget.perTable[t.Def]))
 	for _, d := range task.duties {
 		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
 		if d.last && d.final {
@@ -82,8 +84,10 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 	}
 	f.shared.Lock()
 	defer f.shared.Unlock()
-	t.Forget()
-	f.Log.Debug("fitted", "table", t.Def.Name)
+	if !f.staysOpen(t.Def) {
+		t.Forget()
+	}
+	f.Log.Debug("fitted", "table", t.Def.Name, "effort", spent, "allowed", f.budget.perTable[t.Def])
 	return nil
 }
 

@@ -1,0 +1,161 @@
+package rowfit
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
+	"github.com/pgrepro/pgrepro/synth/internal/search/repair"
+)
+
+const (
+	// maxOpenRows is the size up to which a table waits for all others before it is handed over.
+	maxOpenRows = 1_000_000
+	maxSweeps   = 6
+	// noticeable is the cost of a count that is off by about 3%.
+	noticeable = 0.001
+)
+
+// staysOpen reports whether a table may be changed again for the sake of a count that a later table missed.
+func (f *fitter) staysOpen(def *catalog.Table) bool {
+	return f.slice.Count == 1 && f.tables[def].Rows <= maxOpenRows && f.read[def]
+}
+
+// revisit goes back over the open tables that a missed count reads, now with every count that reads them.
+// Their keys stay where they are, since other tables hold them.
+func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.Table) error {
+	order = slices.DeleteFunc(slices.Clone(order), func(def *catalog.Table) bool { return !f.staysOpen(def) })
+	f.freezeKeys()
+	readers := map[*catalog.Table][]*livecount.Tally{}
+	var tallies []*livecount.Tally
+	for _, q := range quotas {
+		if t := q.tally; t.Firmness != view.Hint && t.Err == nil {
+			t.AimLow, t.AimHigh, tallies = q.low, q.high, append(tallies, t)
+			for def := range t.Reads() {
+				readers[def] = append(readers[def], t)
+			}
+		}
+	}
+	// A table is worth another visit while its counts stand otherwise than it left them.
+	left := map[*catalog.Table]float64{}
+	for sweep := range maxSweeps {
+		before := f.budget.forSweeps()
+		for _, def := range order {
+			cost := missedCost(readers[def])
+			if cost == 0 || math.Abs(cost-left[def]) < cost/20 {
+				continue
+			}
+			effort := f.budget.forVisit(cost / missedCost(tallies))
+			if effort < f.countingEffort(readers[def]) {
+				continue
+			}
+			if err := f.revisitTable(ctx, f.tables[def], readers[def], sweep, effort); err != nil {
+				return err
+			}
+			if left[def] = missedCost(readers[def]); left[def] < cost*0.8 {
+				left[def] = 0 // it was getting on
+			}
+			f.Log.Debug("revisited", "table", def.Name, "sweep", sweep, "cost", cost, "left", missedCost(readers[def]), "budget", f.budget.forSweeps())
+		}
+		if f.budget.forSweeps() == before {
+			break
+		}
+	}
+	for _, def := range order {
+		f.tables[def].Forget()
+		if err := f.Ready(f.tables[def].Dataset()); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *fitter) freezeKeys() {
+	for _, t := range f.tables {
+		for _, key := range foreignKeys(t.Def, f.leaves) {
+			for _, parent := range f.leaves[key.References] {
+				for _, name := range key.ReferencedColumns {
+					if dim := f.tables[parent].Fields[name].Dim; dim != nil {
+						dim.Frozen = true
+					}
+				}
+			}
+		}
+	}
+}
+
+// missedCost sums the costs of the plans' counts that are noticeably off.
+func missedCost(tallies []*livecount.Tally) (sum float64) {
+	for _, t := range tallies {
+		if cost := t.Cost(); t.Firmness == view.Observed && cost > noticeable {
+			sum += cost
+		}
+	}
+	return sum
+}
+
+// countingEffort estimates what it takes to count anew.
+func (f *fitter) countingEffort(tallies []*livecount.Tally) (effort int64) {
+	for _, t := range tallies {
+		effort += t.CountingSteps
+	}
+	return effort
+}
+
+func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*livecount.Tally, sweep int, effort int64) error {
+	state := livecount.NewState(ctx, f.oracle, f.tables, t)
+	var twins []*livecount.Tally
+	for _, tally := range tallies {
+		twin := livecount.NewTally(tally.Constraint)
+		twin.AimLow, twin.AimHigh = tally.AimLow, tally.AimHigh
+		var blocks []*view.Block
+		for _, term := range tally.Terms {
+			blocks = append(blocks, term.Block)
+		}
+		state.Add(twin, blocks)
+		twins = append(twins, twin)
+	}
+	state.Seal()
+	state.Start(func(*livecount.Tally) bool { return true })
+	// What cannot be counted from this side must not change, or its outcome would be untrue.
+	for _, twin := range twins {
+		if twin.Err != nil {
+			defer hold(t, twin.Constraint)()
+		}
+	}
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "sweep "+string(rune('0'+sweep))), f.Log, repair.Limits{Effort: effort, Again: true})
+	f.budget.spend(spent)
+	for i, twin := range twins {
+		if twin.Err == nil {
+			tallies[i].Count = twin.Count
+			if twin.Obstacle != nil {
+				tallies[i].Obstacle = tallies[slices.Index(twins, twin.Obstacle)]
+			}
+		}
+	}
+	return err
+}
+
+// hold freezes the dimensions that a constraint reads, and returns what frees them.
+func hold(t *table.Table, c *view.Constraint) (release func()) {
+	var held []*table.Dim
+	for _, term := range c.Terms {
+		term.Walk(func(e *view.Expr) bool {
+			if e.Column != "" && e.Source.Table == t.Def {
+				if dim := t.Fields[e.Column].Dim; dim != nil && !dim.Frozen {
+					dim.Frozen, held = true, append(held, dim)
+				}
+			}
+			return true
+		})
+	}
+	return func() {
+		for _, dim := range held {
+			dim.Frozen = false
+		}
+	}
+}
