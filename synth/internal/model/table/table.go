@@ -51,6 +51,8 @@ type Dim struct {
 
 	size   int
 	banned []uint64
+	// roots holds the rows of a self-referencing table that must go on referring to nothing.
+	roots  map[int32]bool
 	values map[[2]string][]float64
 	stream *stream
 }
@@ -95,8 +97,8 @@ func (d *Dim) Ban(code uint32) { d.banned[code/64] |= 1 << (code % 64) }
 // Banned reports whether no row may have the code.
 func (d *Dim) Banned(code uint32) bool { return d.banned[code/64]&(1<<(code%64)) != 0 }
 
-// Allows reports whether the row may have the code. A row never refers to a later
-// row of its own table, and to itself only when it must, so recursive queries end.
+// Allows reports whether the row may have the code. A row refers to a later row of its own
+// table only if that is a root, and to itself only when it must, so recursive queries end.
 func (d *Dim) Allows(row int32, code uint32) bool {
 	if d.Banned(code) {
 		return false
@@ -105,7 +107,15 @@ func (d *Dim) Allows(row int32, code uint32) bool {
 		return true
 	}
 	parent, at := d.Ref.Row(code)
-	return parent != d.Table || at < row || at == row && d.Banned(0)
+	return parent != d.Table || !d.roots[row] && (at < row || d.roots[at] || at == row && d.Banned(0))
+}
+
+// KeepRoot makes a row that refers to nothing stay so, which lets any other refer to it.
+func (d *Dim) KeepRoot(row int32) {
+	if d.roots == nil {
+		d.roots = map[int32]bool{}
+	}
+	d.roots[row] = true
 }
 
 // Code returns a row's code.

@@ -37,6 +37,8 @@ type Constraint struct {
 	Low, High float64 // High is +Inf for a lower bound
 	// Likely is where in a wide range the count probably lay, from 0 at Low to 1 at High. Zero if nothing tells.
 	Likely float64
+	// Rejected, if set, is the few rows that a filter threw away beside these. A small miss is large for them.
+	Rejected *float64
 	// Rounded is set when the range comes from a rounded mean, and Tied when its ends lie exactly between two printed numbers.
 	Rounded, Tied bool
 	Firmness      Firmness
@@ -72,12 +74,16 @@ func (c *Constraint) Weight() float64 { return weights[c.Firmness] }
 
 // Distance returns the logarithm of the ratio by which a count lies outside the range.
 // So 0 rows for 5 is further off than 900 for 1,000.
-func Distance(count, low, high float64) float64 {
+func (c *Constraint) Distance(count, low, high float64) float64 {
 	miss := Miss(count, low, high)
 	if miss == 0 {
 		return 0
 	}
-	return math.Log1p(math.Abs(miss) / (max(math.Round(count)-max(miss, 0), 0) + smoothing))
+	lesser := math.Round(count) - max(miss, 0)
+	if c.Rejected != nil {
+		lesser = min(lesser, *c.Rejected-max(miss, 0))
+	}
+	return math.Log1p(math.Abs(miss) / (max(lesser, 0) + smoothing))
 }
 
 // Price returns the cost of a squared miss in an integer program. Dividing by the target, as a chi-square

@@ -40,6 +40,8 @@ type analyser struct {
 	subplans  map[string]*plan.Node
 	// prefixes holds, for an ordered input that was stopped early, how many rows were read.
 	prefixes map[*plan.Node]float64
+	// present holds, for a scan that ended at the first NULL, that column.
+	present map[*plan.Node]string
 	// lookups holds, for the inner side of a left join that finds at most one row, that side.
 	lookups map[*view.Source]*view.Block
 	trees   map[string]*pg.Node
@@ -55,7 +57,7 @@ type analyser struct {
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
-		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{},
+		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{}, present: map[*plan.Node]string{},
 		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{}, runs: map[*catalog.Column]int64{},
 	}
 }
@@ -146,6 +148,9 @@ func merge(constraints []*view.Constraint) []*view.Constraint {
 			kept.Conflict = fmt.Sprintf("query %s saw %s and query %s saw %s", kept.Queries[0], span(kept), c.Queries[0], span(c))
 			kept.Low = math.Round((low + high) / 2)
 			kept.High = kept.Low
+		}
+		if c.Rejected != nil && (kept.Rejected == nil || *c.Rejected < *kept.Rejected) {
+			kept.Rejected = c.Rejected
 		}
 		kept.Rounded = kept.Rounded || c.Rounded
 		kept.Firmness = max(kept.Firmness, c.Firmness)

@@ -9,7 +9,7 @@ import (
 )
 
 // maxRecursion bounds how many levels of a recursive query are unrolled.
-const maxRecursion = 16
+const maxRecursion = 64
 
 // describeDerived models a scan of a subquery or a common table expression.
 func (a *analyser) describeDerived(n *plan.Node, in branch) ([]branch, error) {

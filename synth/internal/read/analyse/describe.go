@@ -128,6 +128,9 @@ func (a *analyser) describeScan(n *plan.Node, in branch) (branch, error) {
 	if index := table.Index(n.Index); index != nil {
 		implied = index.Predicate
 	}
+	if name := a.present[n]; name != "" {
+		b = b.where(view.NotNull(view.Column(b.sources[len(b.sources)-1], name)))
+	}
 	return a.restrict(b, n.IndexCond, n.RecheckCond, implied)
 }
 
@@ -158,7 +161,7 @@ func (a *analyser) describeAppend(n *plan.Node, in branch) ([]branch, error) {
 		for _, b := range out {
 			b.share *= (child.Rows.Mean*child.Loops + 1e-6) / (total + 1e-6)
 			b = b.rebind(in.names, func(name binding) binding { name.member = true; return name })
-			if i > 0 && len(all) > 0 && withoutSuffix(child.Alias) != withoutSuffix(children[0].Alias) {
+			if i > 0 && len(all) > 0 && (child.Alias == "" || withoutSuffix(child.Alias) != withoutSuffix(children[0].Alias)) {
 				b = a.bindLike(b, all[0].output)
 			}
 			all = append(all, b)

@@ -51,6 +51,9 @@ func (a *analyser) sortKeys(n *plan.Node) []string {
 	if n.Type == "Gather Merge" {
 		n = inputs(n)[0]
 	}
+	if n.OrderBy != "" { // an index returns the nearest first
+		return []string{"(" + n.OrderBy + ")::float8"}
+	}
 	table, err := a.schema.scanned(n)
 	if err != nil || table.Index(n.Index) == nil {
 		return n.SortKey
@@ -137,7 +140,7 @@ func (a *analyser) amongFirst(input *plan.Node, b branch, count float64) (*view.
 	if err != nil {
 		return nil, err
 	}
-	if len(all) != 1 || len(all[0].weights) > 0 || input.OrderBy != "" {
+	if len(all) != 1 || len(all[0].weights) > 0 {
 		return nil, errors.New("the order of its rows is not modelled")
 	}
 	keys := a.sortKeys(input)
@@ -255,70 +258,4 @@ func (a *analyser) visitStopped(child *plan.Node, s scope) {
 		earlier, err := a.amongFirst(input, b, most)
 		return b.where(view.Apply(view.Not, earlier)), err
 	}})
-}
-
-// visitMerge models a merge join, which stops one side when the other ends.
-func (a *analyser) visitMerge(n *plan.Node, s scope) {
-	sides := inputs(n)
-	short := slices.IndexFunc(sides, a.stoppedShort)
-	for i, side := range sides {
-		own := s
-		input := orderedInput(side)
-		switch {
-		case i == 1 && !n.InnerUnique && side.Type != "Materialize" && side.Type != "Sort":
-			continue // rows that were read again count again
-		case input != nil && a.prefixes[input] > 0:
-		case i == short && !s.stopped && a.cut(input):
-			a.visit(side, own)
-			a.endsAt(n, input, sides[1-i], s)
-			delete(a.prefixes, input)
-			continue
-		case short < 0 && (input == nil || input.IndexCond != ""), i == short, i == 1 && a.prefixes[orderedInput(sides[0])] > 0:
-			own.stopped = true
-		}
-		a.visit(side, own)
-	}
-}
-
-// stoppedShort reports whether a side scans a whole index and clearly did not reach its end.
-func (a *analyser) stoppedShort(side *plan.Node) bool {
-	input := orderedInput(side)
-	if input == nil || input.IndexCond != "" {
-		return false
-	}
-	table, err := a.schema.scanned(input)
-	if err != nil || table.Index(input.Index) == nil || table.Index(input.Index).Predicate != "" {
-		return false
-	}
-	return rowsRead(input) < 0.98*estimatedRows(table)
-}
-
-// endsAt asks that the other side's keys end where the stopped side's reading did.
-func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
-	ended := orderedInput(other)
-	if ended == nil || len(a.sortKeys(ended)) == 0 {
-		return
-	}
-	read := a.prefixes[stopped]
-	for _, bound := range []struct{ count, low, high float64 }{{read, 0, 0}, {math.Floor(read * 0.99), 1, math.Inf(1)}} {
-		beyond := func(b branch) (branch, error) {
-			own, err := a.describeUncut(stopped, branch{})
-			if err != nil {
-				return b, err
-			}
-			first, err := a.amongFirst(stopped, own[0], bound.count)
-			if err != nil {
-				return b, err
-			}
-			keys, err := a.position(a.sortKeys(ended)[:1], b)
-			if err != nil {
-				return b, err
-			}
-			first.Args = keys[:1]
-			return b.where(view.Apply(view.Not, first)), a.requireNumbers(first.Args[0])
-		}
-		if join.JoinType == "Inner" || join.JoinType == "Semi" || other == inputs(join)[0] {
-			a.emit(other, s, measurement{kind: "position", low: bound.low, high: bound.high, perView: true, weak: true, change: beyond})
-		}
-	}
 }

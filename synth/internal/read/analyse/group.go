@@ -77,6 +77,13 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 			return nil, err
 		}
 		b := in.join(row).times(shareAmong(blocks(members)))
+		if order := a.outputOrder(child); n.Type == "Unique" && a.statement.distinctOn > 0 {
+			// DISTINCT ON returns one certain row of the group, whose other columns may be tested.
+			p := partition{a, &window{input: child, in: in, row: row}, order, len(keys)}
+			if earlier, err := p.placed(before); err == nil {
+				b = in.join(row).where(view.Apply(view.Not, exists(earlier)))
+			}
+		}
 		b.groups = append(slices.Clip(b.groups), group)
 		return []branch{b}, nil
 	})

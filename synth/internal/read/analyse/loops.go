@@ -22,7 +22,7 @@ func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
 		own.stopped = len(n.Output) == 0 && n.Type != "Aggregate"
 	case strings.Contains(conditions, "hashed "+name+")"):
 	case !printsSubplan(conditions, name):
-		own = a.drivenBy(parent, n, s)
+		own = a.drivenByOutput(parent, n, s)
 		own.stopped = own.stopped || n.Rows.Mean > 1 || len(n.Output) == 0
 	default:
 		own = a.drivenByFilter(parent, n, s)
@@ -33,6 +33,63 @@ func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
 // printsSubplan also knows PostgreSQL 13's "alternatives: SubPlan 1 or hashed SubPlan 2".
 func printsSubplan(text, name string) bool {
 	return strings.Contains(text, name+")") || strings.Contains(text, name+" or hashed")
+}
+
+// drivenByOutput returns the scope of a subplan in an operator's output. Inside an aggregate it runs for the rows that go in.
+func (a *analyser) drivenByOutput(parent, n *plan.Node, s scope) scope {
+	name := subplanName(n)
+	at := slices.IndexFunc(parent.Output, func(text string) bool { return printsSubplan(text, name) })
+	if at < 0 || len(inputs(parent)) > 1 && !isJoin(parent) {
+		return a.drivenBy(parent, n, s)
+	}
+	tree, err := a.parse(parent.Output[at])
+	if err != nil {
+		return a.drivenBy(parent, n, s)
+	}
+	rows, guards := parent, []string(nil)
+	guard := func(test *pg.Node, outcome string) {
+		sql, _ := sqltext.DeparseExpression(test) // what was parsed can be printed
+		guards = append(guards, "(("+sql+")"+outcome+")")
+	}
+	for tree != nil && functionName(tree) != subplanCall {
+		if call := tree.GetFuncCall(); parent.Type == "Aggregate" && call != nil && (kindOf(call).op != "" || call.GetAggFilter() != nil || strings.HasSuffix(functionName(tree), "_agg")) {
+			if rows, guards = inputs(parent)[0], nil; call.GetAggFilter() != nil && !callsSubplan(call.GetAggFilter(), name) {
+				guard(call.GetAggFilter(), "")
+			}
+		}
+		children := sqltext.Children(tree)
+		next := slices.IndexFunc(children, func(child *pg.Node) bool { return callsSubplan(child, name) })
+		if next < 0 {
+			break
+		}
+		if tree.GetCaseExpr() != nil && tree.GetCaseExpr().GetArg() == nil {
+			for _, arm := range children[:next] {
+				guard(arm.GetCaseWhen().GetExpr(), " IS NOT TRUE")
+			}
+		} else if arm := tree.GetCaseWhen(); arm != nil && next > 0 {
+			guard(arm.GetExpr(), "")
+		} else if tree.GetCoalesceExpr() != nil {
+			for _, earlier := range children[:next] {
+				guard(earlier, " IS NULL")
+			}
+		}
+		tree = children[next]
+	}
+	if len(guards) > 0 {
+		rows = &plan.Node{Type: "Result", Filter: strings.Join(guards, " AND "), Loops: rows.Loops, Rows: rows.Rows, Children: []*plan.Node{asInput(rows)}}
+		a.emit(rows, s, measurement{low: n.Loops, high: n.Loops, quiet: true})
+	}
+	return a.drivenBy(rows, n, s)
+}
+
+// asInput returns an operator as it would be if another read it.
+func asInput(n *plan.Node) *plan.Node {
+	if !isSubplan(n) {
+		return n
+	}
+	input := *n
+	input.Relationship = "Outer"
+	return &input
 }
 
 // drivenByFilter returns the scope of a subplan in a filter, and counts the rows that get as far as it.

@@ -16,6 +16,8 @@ type measurement struct {
 	kind      string
 	low, high float64
 	likely    float64
+	// rejected, if the operator has a filter, is the rows that it threw away for each that it kept.
+	rejected *float64
 	// perView is set when the range is for one run, and not the sum over all loops.
 	perView bool
 	weak    bool
@@ -51,10 +53,14 @@ func total(n *plan.Node, removed ...float64) measurement {
 			mean, slack, low = mean+count, slack+0.5, low+count-0.5
 		}
 	}
-	if n.Loops <= 1 {
-		return measurement{low: mean, high: mean}
+	m := measurement{low: mean, high: mean}
+	if n.Loops > 1 {
+		m.low, m.high = math.Ceil(low*n.Loops-1e-6), math.Floor((mean+slack)*n.Loops+1e-6)
 	}
-	return measurement{low: math.Ceil(low*n.Loops - 1e-6), high: math.Floor((mean+slack)*n.Loops + 1e-6)}
+	if len(removed) == 0 && n.Filter+n.JoinFilter != "" && mean > 0 {
+		m.rejected = new((n.RemovedByFilter + n.RemovedByJoinFilter + min(n.Loops-1, 1)/2) / mean)
+	}
+	return m
 }
 
 // countOperator records what an operator returned and what it threw away.
@@ -76,6 +82,9 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 		a.emit(n, s, found)
 		a.countRemoved(n, s)
 		a.countPages(n, s)
+		if s.stopped {
+			a.countShare(n, s)
+		}
 	case strings.HasSuffix(n.Type, "Scan") && n.Filter != "", n.RunCondition != "":
 		a.emit(n, s, total(n)) // what it reads is counted where that is made
 		if n.Filter != "" && !s.stopped {
@@ -120,15 +129,17 @@ func (a *analyser) emit(n *plan.Node, s scope, m measurement) {
 		}
 		m.low, m.high = low, high
 	}
+	if m.high = math.Ceil(m.high * (1 + s.unread)); s.overread {
+		m.low = max(0, math.Floor(m.low*(1-1e-3))-s.processes)
+	}
 	if s.stopped {
-		m.high = math.Inf(1)
+		m.high, m.rejected = math.Inf(1), nil
 	}
 	if s.cacheKeys != nil && len(s.driver) > 0 && a.correlated(n) {
 		if m.keys != nil || m.extraKeys != nil {
 			return
 		}
-		m.keys = s.cacheKeys
-		m.extraKeys = func(b branch) []*view.Expr { return rowIDs(b, len(s.driver[0].sources)) }
+		m = s.cached(m, func(b branch) []*view.Expr { return rowIDs(b, len(s.driver[0].sources)) })
 	}
 	a.record(n, rows, m)
 }
@@ -140,6 +151,9 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 	c := &view.Constraint{Measure: view.Rows, Low: m.low, High: m.high, Likely: m.likely, Firmness: view.Observed, Kind: m.kind, Queries: []string{a.query.ID}}
 	c.Rounded = !m.perView && n.Loops > 1
 	c.Tied = int64(n.Loops)%2 == 0 && m.high-m.low >= 2
+	if m.rejected != nil && *m.rejected < 1 {
+		c.Rejected = new(*m.rejected * m.low)
+	}
 	if m.weak {
 		c.Firmness = view.Weak
 	}

@@ -24,7 +24,7 @@ func (a *analyser) failing(filter string) func(branch) (branch, error) {
 
 // countRemoved records how many rows an operator's filter rejected.
 func (a *analyser) countRemoved(n *plan.Node, s scope) {
-	if _, cut := a.prefixes[n]; cut || n.Filter == "" {
+	if _, cut := a.prefixes[n]; cut || n.Filter == "" || a.present[n] != "" {
 		return
 	}
 	unfiltered := *n

@@ -112,6 +112,9 @@ func (r *Analysis) shrink(scale float64) {
 			lookedUp := slices.ContainsFunc(block.Sources, func(child *view.Source) bool { return block.ForeignKey(child, source) != nil })
 			return large[source.Table] && !lookedUp
 		})
+		if grows {
+			c.Rejected = nil
+		}
 		switch {
 		case !grows:
 		case c.Measure == view.Distinct, c.Kind == "position":

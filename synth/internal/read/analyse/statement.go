@@ -13,7 +13,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
-// statement holds what a plan leaves out and the SQL, or a view that it uses, still shows.
+// statement holds what a plan leaves out and the SQL, or a view or policy that it uses, still shows.
 type statement struct {
 	params []workload.Param
 	// columns holds the column names of each derived table, where no * hides them.
@@ -54,6 +54,11 @@ func readStatement(query *workload.Query, schema *schema) *statement {
 				for _, object := range schema.Objects {
 					if object.Kind == catalog.ViewObject && object.Name.Name == name {
 						pending = append(pending, object.DDL)
+					}
+				}
+				for _, table := range schema.byName[name] {
+					for _, policy := range table.Policies {
+						pending = append(pending, "SELECT "+policy.Using)
 					}
 				}
 			}

@@ -209,9 +209,21 @@ func (a *analyser) lowerCondition(tree *pg.Node, b branch) (*view.Expr, error) {
 			continue
 		}
 		var e *view.Expr
-		if e, err = a.matches(n, test, link.all, b); err == nil {
+		if e, err = a.matches(n, test, link.all, b); errors.Is(err, errUnknownName) {
+			e, err = a.matches(n, unqualified(test), link.all, b) // a policy knows its table by no alias
+		}
+		if err == nil {
 			return e, nil
 		}
 	}
 	return nil, err
+}
+
+func unqualified(test *pg.Node) *pg.Node {
+	return sqltext.Replaced(test, func(node *pg.Node) *pg.Node {
+		if alias, name := referenceName(node.GetColumnRef()); alias != "" && alias != subplanCall {
+			return pg.MakeColumnRefNode([]*pg.Node{pg.MakeStrNode(name)}, 0)
+		}
+		return nil
+	})
 }

@@ -20,10 +20,15 @@ type scope struct {
 	processes float64
 	// stopped is set when the operator may not have been read to its end.
 	stopped bool
+	// unread is the share of further rows that a nearly whole reading may have left. overread is set if it took in a few NULL keys.
+	unread   float64
+	overread bool
 	// firstMatch is set when each run stops at its first row.
 	firstMatch bool
 	// cacheKeys is set below Memoize, which runs its input once for each distinct key.
 	cacheKeys []string
+	// cacheOf, if each process has a cache of its own, returns which one a driving row comes to.
+	cacheOf func(branch) *view.Expr
 }
 
 // visit records the constraints of an operator and of all below it.
@@ -51,7 +56,7 @@ func (a *analyser) visit(n *plan.Node, s scope) {
 
 func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 	if !streams(n) {
-		s.stopped, s.firstMatch = false, false
+		s.stopped, s.firstMatch, s.unread, s.overread = false, false, 0, false
 	}
 	switch {
 	case n.Relation != "" && n.Type != "ModifyTable":
@@ -108,6 +113,9 @@ func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
 			a.emit(outer, s, measurement{low: inner.Loops, high: inner.Loops, quiet: true})
 		}
 		own := a.drivenBy(outer, inner, s)
+		if inner.Type == "Memoize" && sharesRows(outer) {
+			own.cacheOf = a.processOf(outer, inner.CacheKey, s.processes)
+		}
 		own.firstMatch = n.JoinType == "Semi" || n.JoinType == "Anti" || n.InnerUnique && (n.JoinFilter != "" || !a.correlated(inner))
 		own.stopped = s.stopped || own.firstMatch
 		own.firstMatch = own.firstMatch && !s.stopped && (n.JoinFilter == "" || n.RemovedByJoinFilter == 0 && n.Loops == 1)
@@ -151,7 +159,7 @@ func (a *analyser) drivenBy(n, driven *plan.Node, s scope) scope {
 	if err != nil || s.cacheKeys != nil {
 		rows = nil
 	}
-	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped}
+	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped, unread: s.unread, overread: s.overread}
 }
 
 // recursiveScope runs the recursive term once for each level but the last.
@@ -162,6 +170,9 @@ func (a *analyser) recursiveScope(union *plan.Node, s scope) scope {
 		// The recursion ends at the first level that is empty.
 		a.record(union, levels[rounds:], measurement{kind: "depth"})
 		a.record(union, levels[rounds-1:rounds], measurement{kind: "depth", low: min(1, union.Rows.Mean), high: math.Inf(1)})
+		for i := 1; i < rounds-1; i++ { // which leads the search there one level at a time
+			a.record(union, levels[i:i+1], measurement{kind: "depth", low: 1, high: math.Inf(1), weak: true})
+		}
 	}
 	if err == nil && len(levels) > 1 {
 		for i := range levels[:len(levels)-1] {
@@ -173,16 +184,59 @@ func (a *analyser) recursiveScope(union *plan.Node, s scope) scope {
 
 // visitMemoize counts the cache's misses, which are the distinct keys unless some were evicted.
 func (a *analyser) visitMemoize(n, child *plan.Node, s scope) scope {
-	if s.processes > 1 || n.CacheEvictions > 0 || s.repeats != 1 || s.driver == nil {
-		s.driver = nil // each process has a cache of its own
+	if n.CacheEvictions > 0 || s.repeats != 1 || s.driver == nil || s.processes > 1 && s.cacheOf == nil {
+		s.driver = nil
 		return s
 	}
 	s.cacheKeys = []string{n.CacheKey}
 	if !s.stopped || s.firstMatch {
-		a.record(n, s.driver, measurement{kind: "distinct", low: child.Loops, high: child.Loops, keys: s.cacheKeys})
+		a.record(n, s.driver, s.cached(measurement{kind: "distinct", low: child.Loops, high: child.Loops}, nil))
 	}
 	s.firstMatch = false
 	return s
+}
+
+// cached makes a count one of the different keys that reach a cache, each with the rows that rowIDs returns.
+func (s scope) cached(m measurement, rowIDs func(branch) []*view.Expr) measurement {
+	m.keys = s.cacheKeys
+	m.extraKeys = func(b branch) (keys []*view.Expr) {
+		if rowIDs != nil {
+			keys = rowIDs(b)
+		}
+		if s.cacheOf != nil {
+			keys = append(keys, s.cacheOf(b))
+		}
+		return keys
+	}
+	if s.cacheOf != nil { // how the processes share the rows is chance
+		m.low, m.high = math.Floor(m.low*0.97), math.Ceil(m.high*1.03)
+	}
+	return m
+}
+
+// processOf guesses which process takes a row. They take pages in turn: of the heap, or of an index, which keeps equal keys together.
+func (a *analyser) processOf(outer *plan.Node, cacheKey string, processes float64) func(branch) *view.Expr {
+	scan := outer
+	for !scan.ParallelAware || scan.Relation == "" {
+		if len(inputs(scan)) == 0 {
+			return nil
+		}
+		scan = inputs(scan)[0]
+	}
+	return func(b branch) *view.Expr {
+		if order := a.outputOrder(outer); len(order) > 0 && (order[0] == cacheKey || a.equalKeys(b, order[0], cacheKey)) || len(b.sources) == 0 {
+			return view.Num(0)
+		}
+		const rowsPerTurn = 256
+		turn := view.Apply(view.Floor, view.Apply(view.Divide, view.Row(b.sources[0]), view.Num(rowsPerTurn)))
+		whole := view.Apply(view.Floor, view.Apply(view.Divide, turn, view.Num(processes)))
+		return view.Apply(view.Subtract, turn, view.Apply(view.Multiply, whole, view.Num(processes)))
+	}
+}
+
+func (a *analyser) equalKeys(b branch, x, y string) bool {
+	keys, err := a.values([]string{x, y}, b)
+	return err == nil && (keys[0].Plain() && keys[0].Source == keys[1].Source && keys[0].Column == keys[1].Column || b.block().Equates(keys[0], keys[1]))
 }
 
 // visitBitmaps counts what each index of a bitmap heap scan returned. Dead rows and false positives are included.

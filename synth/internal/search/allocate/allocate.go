@@ -165,10 +165,18 @@ func (a *Allocator) pointBackwards(dim *table.Dim) {
 			continue
 		}
 		_, at := dim.Ref.Row(code)
-		first := code - uint32(at)
+		first, beside := code-uint32(at), code
+		if dim.Order.Run > 1 && row > 0 && !dim.Unique { // another parent would take the row out of its run
+			if beside = dim.Codes.Get(row - 1); dim.Codes.Get(at) == 0 {
+				dim.KeepRoot(at)
+				continue
+			} else if beside == 0 {
+				beside = code
+			}
+		}
 		// Scaling keeps the skew towards early rows that the statistics show.
 		earlier := first + uint32(int64(at)*int64(row)/int64(dim.Table.Rows))
-		for _, code := range []uint32{earlier, 0, first + uint32(row)} {
+		for _, code := range []uint32{beside, earlier, 0, first + uint32(row)} {
 			if dim.Allows(row, code) {
 				dim.Codes.Set(row, code)
 				break

@@ -73,7 +73,7 @@ func (t *Tally) cost(count float64) float64 {
 	if t.Firmness == view.Hard {
 		return t.price * math.Abs(view.Miss(count, t.AimLow, t.AimHigh))
 	}
-	distance := view.Distance(count, t.AimLow, t.AimHigh)
+	distance := t.Distance(count, t.AimLow, t.AimHigh)
 	return t.price * distance * distance
 }
 

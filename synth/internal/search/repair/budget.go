@@ -25,7 +25,15 @@ type budget struct {
 }
 
 func (b *budget) isNear() bool {
-	return math.Abs(b.tally.Miss()) <= min(nearShare*b.tally.AimLow, nearRows)
+	return math.Abs(b.tally.Miss()) <= min(nearShare*b.scale(), nearRows)
+}
+
+// scale is the number against which a miss is large or small.
+func (b *budget) scale() float64 {
+	if rejected := b.tally.Rejected; rejected != nil {
+		return min(b.tally.AimLow, *rejected)
+	}
+	return b.tally.AimLow
 }
 
 func (b *budget) spent() bool {

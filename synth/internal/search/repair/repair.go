@@ -134,7 +134,7 @@ const leastVisit = 50_000
 // claim weighs a count's right to effort.
 func claim(tally *livecount.Tally) float64 {
 	const least, most = 0.05, 1
-	claim := min(max(view.Distance(tally.Count, tally.AimLow, tally.AimHigh), least), most)
+	claim := min(max(tally.Distance(tally.Count, tally.AimLow, tally.AimHigh), least), most)
 	if tally.Firmness < view.Observed {
 		return claim / 3
 	}
@@ -238,4 +238,4 @@ func (v *visit) window(work float64) bool {
 	return v.tally.Miss() != 0 && v.idle < patience*size
 }
 
-func (v *visit) offBy(share float64) bool { return math.Abs(v.tally.Miss()) > share*v.tally.AimLow }
+func (v *visit) offBy(share float64) bool { return math.Abs(v.tally.Miss()) > share*v.scale() }

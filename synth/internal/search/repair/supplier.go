@@ -2,7 +2,6 @@ package repair
 
 import (
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
-	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
 )
 
@@ -16,7 +15,7 @@ const (
 // changeSuppliers moves a value that a far-off count takes from a subquery, such as the date from which it reads.
 func (s *search) changeSuppliers(tally *livecount.Tally, limit int64) {
 	for _, supplier := range tally.Suppliers {
-		for failures := 0; failures < supplierTries && s.effort() < limit && view.Distance(tally.Count, tally.AimLow, tally.AimHigh) > noticeable; failures++ {
+		for failures := 0; failures < supplierTries && s.effort() < limit && tally.Distance(tally.Count, tally.AimLow, tally.AimHigh) > noticeable; failures++ {
 			rows := supplier.Rows()
 			if len(rows) == 0 || len(rows) > fewSupplied || len(supplier.Dims) == 0 {
 				break

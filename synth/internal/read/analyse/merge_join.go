@@ -1,0 +1,156 @@
+package analyse
+
+import (
+	"math"
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// nearlyAll is the share of an index from which a scan is taken to have reached its end, since sizes are sampled.
+const nearlyAll = 0.98
+
+// indexWalk is a side of a merge join that reads an index from its start.
+type indexWalk struct {
+	scan *plan.Node
+	key  *catalog.Column
+	// read is the rows of one walk, and reach those that it could have read: the join ends at the first NULL.
+	read, reach float64
+	endsAtNull  bool
+}
+
+func (a *analyser) walkOf(join *plan.Node, side int) *indexWalk {
+	scan := orderedInput(inputs(join)[side])
+	if scan == nil || scan.IndexCond != "" || scan.Loops == 0 {
+		return nil
+	}
+	table, err := a.schema.scanned(scan)
+	if err != nil || table.Index(scan.Index) == nil || table.Index(scan.Index).Predicate != "" {
+		return nil
+	}
+	first := table.Index(scan.Index).Keys[0]
+	w := &indexWalk{scan: scan, key: table.Column(first.Column), read: rowsRead(scan), reach: estimatedRows(table)}
+	if !sharesRows(scan) {
+		w.read /= scan.Loops
+	}
+	if w.key != nil && w.key.Stats != nil && w.key.Stats.NullShare > 0 && !keepsAll(join, side) && !first.Descending && scan.Direction != "Backward" {
+		w.reach, w.endsAtNull = w.reach*(1-float64(w.key.Stats.NullShare)), true
+	}
+	return w
+}
+
+// keepsAll reports whether a join returns a side's rows even without a match, and so reads it to its end.
+func keepsAll(join *plan.Node, side int) bool {
+	return slices.Contains([][]string{{"Left", "Anti", "Full"}, {"Right", "Right Anti", "Full"}}[side], join.JoinType)
+}
+
+func (w *indexWalk) short() bool { return w != nil && w.read < nearlyAll*w.reach }
+
+// visitMerge models a merge join, which stops one side when the other ends.
+func (a *analyser) visitMerge(n *plan.Node, s scope) {
+	sides := inputs(n)
+	walks := []*indexWalk{a.walkOf(n, 0), a.walkOf(n, 1)}
+	for i, side := range sides {
+		own, walk, input := s, walks[i], orderedInput(side)
+		switch {
+		case i == 1 && !n.InnerUnique && side.Type != "Materialize" && side.Type != "Sort":
+			a.countShare(side, s) // rows that were read again count again
+			continue
+		case input != nil && a.prefixes[input] > 0, keepsAll(n, i):
+		case i == 1 && a.prefixes[orderedInput(sides[0])] > 0:
+			own.stopped = true
+		case walk == nil:
+			own.stopped = own.stopped || !walks[1-i].short() && (input == nil || input.IndexCond != "")
+		case !walk.short():
+			a.visitWhole(n, i, walk, own)
+			continue
+		case !s.stopped && a.cut(input):
+			a.visit(side, own)
+			a.endsAt(n, input, sides[1-i], s)
+			delete(a.prefixes, input)
+			continue
+		default:
+			own.stopped = true
+		}
+		a.visit(side, own)
+	}
+}
+
+// visitWhole counts a side that was read to about its end. That takes a late key on the other side.
+func (a *analyser) visitWhole(join *plan.Node, side int, walk *indexWalk, s scope) {
+	s.unread = max(s.unread, walk.reach/max(walk.read, 1)-1)
+	if walk.endsAtNull {
+		a.present[walk.scan], s.overread = walk.key.Name, true
+		defer delete(a.present, walk.scan)
+	}
+	a.visit(inputs(join)[side], s)
+	other := inputs(join)[1-side]
+	keys := a.outputOrder(other)
+	if walk.key == nil || len(keys) == 0 || s.stopped {
+		return
+	}
+	bounds := walk.key.Stats.Slot(catalog.Histogram).Values
+	text, order := splitDirection(keys[0])
+	if len(bounds) < 20 || order.descending {
+		return
+	}
+	late := bounds[len(bounds)-1-len(bounds)/40]
+	a.emit(other, s, measurement{kind: "position", low: 1, high: math.Inf(1), perView: true, quiet: true, change: func(b branch) (branch, error) {
+		key, err := a.value(text, b)
+		if err != nil || !key.Plain() {
+			return b, errUnknownName
+		}
+		return b.where(&view.Expr{Op: view.Leaf, Source: key.Source, Column: key.Column, SQL: column.Variable + " >= " + catalog.Literal(late)}), nil
+	}})
+}
+
+// endsAt asks that the other side's keys end where the stopped side's reading did.
+func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
+	ended := orderedInput(other)
+	if ended == nil || len(a.sortKeys(ended)) == 0 {
+		return
+	}
+	read := a.prefixes[stopped]
+	for _, bound := range []struct{ count, low, high float64 }{{read, 0, 0}, {math.Floor(read * 0.99), 1, math.Inf(1)}} {
+		beyond := func(b branch) (branch, error) {
+			own, err := a.describeUncut(stopped, branch{})
+			if err != nil {
+				return b, err
+			}
+			first, err := a.amongFirst(stopped, own[0], bound.count)
+			if err != nil {
+				return b, err
+			}
+			keys, err := a.position(a.sortKeys(ended)[:1], b)
+			if err != nil {
+				return b, err
+			}
+			first.Args = keys[:1]
+			// A NULL ends the other side too.
+			return b.where(view.Apply(view.Not, first), view.Apply(view.Less, keys[0], view.Num(math.Inf(1)))), a.requireNumbers(first.Args[0])
+		}
+		if join.JoinType == "Inner" || join.JoinType == "Semi" || other == inputs(join)[0] {
+			a.emit(other, s, measurement{kind: "position", low: bound.low, high: bound.high, perView: true, weak: true, change: beyond})
+		}
+	}
+}
+
+// countShare takes the rows that a scan read as a sample of its table, where it is not known which they were.
+func (a *analyser) countShare(n *plan.Node, s scope) {
+	table, err := a.schema.scanned(n)
+	read := n.Rows.Mean + n.RemovedByFilter
+	if err != nil || n.Filter == "" || n.IndexCond+n.RecheckCond != "" || read < fewRows || a.correlated(n) {
+		return
+	}
+	size, lesser := estimatedRows(table), min(n.Rows.Mean, n.RemovedByFilter)
+	kept, noise := size*n.Rows.Mean/read, size/read*(0.05*lesser+math.Sqrt(lesser))
+	m := total(n)
+	m.low, m.high, m.perView, m.weak, m.quiet = math.Floor(max(kept-noise, 0)), math.Ceil(kept+noise), true, true, true
+	if n.RemovedByFilter == 0 {
+		m.high = math.Inf(1)
+	}
+	a.emit(n, scope{repeats: 1, processes: s.processes}, m)
+}
