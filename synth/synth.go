@@ -28,7 +28,9 @@ const leastSliceRows = 1000
 
 // Options says how to make up the rows. The zero value is ready for use.
 type Options struct {
-	Seed uint64
+	// Queries, if set, names the queries to build for, by ID or name. The copy then has only the tables that they need.
+	Queries []string
+	Seed    uint64
 	// Scale is the share of the large tables' rows to generate. Zero means all. Only BuildPrivate takes less.
 	Scale float64
 	// Solver is builtin, the default, or cbc.
@@ -114,8 +116,13 @@ func newJob(w *workload.Workload, options *Options) (*buildcopy.Job, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(options.Queries) > 0 {
+		if w, err = selection(w, options.Queries); err != nil {
+			return nil, err
+		}
+	}
 	job := &buildcopy.Job{
-		Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver, SliceRows: options.SliceRows,
+		Selected: len(options.Queries) > 0, Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver, SliceRows: options.SliceRows,
 		AllowExtensions: options.AllowExtensions, Progress: options.Progress,
 	}
 	analysis := analyse.Workload(w, job.Scale)

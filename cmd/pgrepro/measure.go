@@ -1,9 +1,7 @@
 package main
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,7 +45,7 @@ func (m *measurement) use(cmd *cobra.Command, bundles []string, work func(*repla
 	if err != nil {
 		return err
 	}
-	if loaded.Queries, err = chooseQueries(loaded.Queries, m.queries); err != nil {
+	if loaded.Queries, err = loaded.Choose(m.queries); err != nil {
 		return exitError{err, exitUsage}
 	}
 	return m.location.use(cmd, func(replica *replay.Copy) error {
@@ -56,38 +54,12 @@ func (m *measurement) use(cmd *cobra.Command, bundles []string, work func(*repla
 		for _, query := range replica.Record.Queries {
 			chosen[query.ID] = query.Params
 		}
+		if replica.Record.Selected && len(m.queries) == 0 {
+			loaded.Queries = slices.DeleteFunc(loaded.Queries, func(q *workload.Query) bool { _, built := chosen[q.ID]; return !built })
+		}
 		if loaded.Queries, err = literals.InstantiateAll(loaded, chosen); err != nil {
 			return err
 		}
 		return work(replica, loaded)
 	})
-}
-
-// chooseQueries returns the queries with those names, IDs or prefixes of IDs, or all if none is given.
-func chooseQueries(all []*workload.Query, references []string) (chosen []*workload.Query, err error) {
-	if len(references) == 0 {
-		return all, nil
-	}
-	for _, reference := range references {
-		var named, prefixed []*workload.Query
-		for _, q := range all {
-			if q.Label() == reference || q.Label()+".sql" == reference {
-				named = append(named, q)
-			} else if reference != "" && strings.HasPrefix(q.ID, strings.ToLower(reference)) {
-				prefixed = append(prefixed, q)
-			}
-		}
-		if len(named) == 0 {
-			named = prefixed
-		}
-		switch {
-		case len(named) == 0:
-			return nil, fmt.Errorf("no captured query has the ID or name %q", reference)
-		case len(named) > 1:
-			return nil, fmt.Errorf("%q matches %d queries, such as %s and %s; give an ID", reference, len(named), named[0].ID, named[1].ID)
-		case !slices.Contains(chosen, named[0]):
-			chosen = append(chosen, named[0])
-		}
-	}
-	return chosen, nil
 }

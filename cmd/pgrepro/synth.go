@@ -37,6 +37,7 @@ creates in a folder (--out), or as files for psql to load (--emit).
 A copy that was cut short is marked as half built, and the same command finishes it.`,
 		Example: `  pgrepro synth slow.zip --out copy
   pgrepro synth --store captures --target postgres://postgres@localhost/empty --explain
+  pgrepro synth slow.zip --out one --query 3fa9
   pgrepro synth slow.zip --out laptop --scale 0.01 --dry-run
   pgrepro synth slow.zip --emit files --shard 1/4`,
 		RunE: c.run,
@@ -44,6 +45,7 @@ A copy that was cut short is marked as half built, and the same command finishes
 	flags := cmd.Flags()
 	c.source.addFlags(flags)
 	c.location.addFlags(flags)
+	flags.StringArrayVar(&c.options.Queries, "query", nil, "build only what the query with this `ID` or name needs; may be repeated")
 	flags.Uint64Var(&c.options.Seed, "seed", 1, "`number` that decides the rows")
 	flags.Float64Var(&c.options.Scale, "scale", 1, "`share` of the large tables' rows to generate; needs --out")
 	flags.StringVar(&c.options.Solver, "solver", "builtin", "`name` of the integer solver: builtin or cbc")

@@ -83,6 +83,16 @@ func (c *synthCommand) nextSteps(captured *workload.Workload, bundles []string, 
 		from += "--database " + shellWord(c.source.database) + " "
 	}
 	steps := "\n  verify:\tpgrepro verify " + from + at + "\n  connect:\tpsql " + shellWord(url) + "\n"
+	if missed := missedQueries(captured, result.Outcomes); len(missed) > 0 && len(captured.Queries) > 1 && len(c.options.Queries) != 1 {
+		const mostNamed = 5
+		for _, q := range missed[:min(len(missed), mostNamed)] {
+			steps = "This copy misses counts of " + safetext.Line(q.Label()) + ". One for it alone may meet them: pgrepro synth " + from +
+				"--query " + shellWord(q.ID) + " --out " + shellWord("copy-"+q.ID) + "\n" + steps
+		}
+		if len(missed) > mostNamed {
+			steps = fmt.Sprintf("It misses counts of %d queries. Among them:\n", len(missed)) + steps
+		}
+	}
 	var told []string
 	for _, query := range captured.Queries {
 		if role := result.Roles[cmp.Or(query.Session.Role, query.Session.User)]; role != "" && !slices.Contains(told, role) {
@@ -94,6 +104,19 @@ func (c *synthCommand) nextSteps(captured *workload.Workload, bundles []string, 
 		steps += "  stop:\tpgrepro server stop " + at + "\n  start:\tpgrepro server start " + at + "\n"
 	}
 	return steps
+}
+
+// missedQueries returns those with a count that is over a tenth off.
+func missedQueries(captured *workload.Workload, outcomes []workload.Outcome) []*workload.Query {
+	return slices.DeleteFunc(slices.Clone(captured.Queries), func(q *workload.Query) bool {
+		return !slices.ContainsFunc(outcomes, func(o workload.Outcome) bool {
+			gap := o.Low - o.Reached
+			if o.High >= 0 {
+				gap = max(gap, o.Reached-o.High)
+			}
+			return o.Status == workload.Missed && gap*10 > min(o.Low, o.Reached)+10 && slices.Contains(o.Queries, q.ID)
+		})
+	})
 }
 
 // shellWord quotes text for a shell, if it needs that.

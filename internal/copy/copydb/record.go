@@ -38,6 +38,8 @@ type Record struct {
 	Catalog *catalog.Snapshot `json:"catalog"`
 	// Queries are those that the rows were fitted to, without their plans.
 	Queries []*workload.Query `json:"queries"`
+	// Selected is set if those were chosen from a larger workload, whose other tables the copy lacks.
+	Selected bool `json:"selected,omitempty"`
 	// Layouts holds an entry for each table with storage, by its quoted name.
 	Layouts map[string]Layout `json:"layouts"`
 

@@ -4,6 +4,9 @@ package workload
 
 import (
 	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -108,4 +111,33 @@ type Session struct {
 	Application string `json:"application,omitempty"`
 	// Settings holds what differed from the snapshot's settings, such as search_path or work_mem.
 	Settings map[string]string `json:"settings,omitempty"`
+}
+
+// Choose returns the queries with those names, IDs or prefixes of IDs, or all if none is given.
+func (w *Workload) Choose(references []string) (chosen []*Query, err error) {
+	if len(references) == 0 {
+		return w.Queries, nil
+	}
+	for _, reference := range references {
+		var named, prefixed []*Query
+		for _, q := range w.Queries {
+			if q.Label() == reference || q.Label()+".sql" == reference {
+				named = append(named, q)
+			} else if reference != "" && strings.HasPrefix(q.ID, strings.ToLower(reference)) {
+				prefixed = append(prefixed, q)
+			}
+		}
+		if len(named) == 0 {
+			named = prefixed
+		}
+		switch {
+		case len(named) == 0:
+			return nil, fmt.Errorf("no captured query has the ID or name %q", reference)
+		case len(named) > 1:
+			return nil, fmt.Errorf("%q matches %d queries, such as %s and %s; give an ID", reference, len(named), named[0].ID, named[1].ID)
+		case !slices.Contains(chosen, named[0]):
+			chosen = append(chosen, named[0])
+		}
+	}
+	return chosen, nil
 }

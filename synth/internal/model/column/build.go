@@ -28,8 +28,19 @@ type Spec struct {
 	Include []string
 	// Borrow holds the domains of columns that this one is joined to. Their values stand in for invented ones.
 	Borrow []*Domain
-	Seed   uint64
+	// Partners are columns that this one is joined to by a condition other than equality.
+	Partners []Partner
+	Seed     uint64
 }
+
+// Partner is another column's domain, with a condition over Variable and PartnerVariable.
+type Partner struct {
+	Domain *Domain
+	SQL    string
+}
+
+// PartnerVariable is how a Partner's condition names the other column.
+const PartnerVariable = "pgrepro_partner"
 
 // Predicate is a captured condition over Variable.
 type Predicate struct {
@@ -122,6 +133,9 @@ func (b *builder) build(ctx context.Context) (*Domain, error) {
 	if err := b.readPredicates(ctx); err != nil {
 		return nil, err
 	}
+	if err := b.matchPartners(ctx); err != nil {
+		return nil, err
+	}
 	b.borrowPoints()
 	b.wishComposed()
 	if err := b.checkEntries(ctx); err != nil {
@@ -174,17 +188,9 @@ func (b *builder) chooseFamily(ctx context.Context) error {
 	if b.family != nil {
 		return nil
 	}
-	var fallback []string
-	if len(samples) == 0 && b.Rows > b.nulls {
-		var err error
-		if fallback, err = b.canonical(ctx, b.typ, b.typ.guesses()); err != nil {
-			return err
-		}
-	}
-	b.warn(b.typ.sql+b.Column.Name, "no values can be made up for this type, so the column repeats those of its statistics",
-		"column", b.name(), "type", b.typ.sql)
-	b.family = newOpaque(histogram, fallback)
-	return nil
+	var err error
+	b.family, err = b.newForeign(ctx, samples)
+	return err
 }
 
 // add enters a point, or raises the rank that it has.

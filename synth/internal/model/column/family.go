@@ -196,27 +196,3 @@ func thin[T any](list []T, n int) []T {
 	}
 	return kept
 }
-
-// opaque is the family of types of which nothing is known. It invents no values,
-// and keeps those of the histogram in their order.
-type opaque struct {
-	positions map[string]int64
-	fallback  []string
-}
-
-func newOpaque(histogram, fallback []string) *opaque {
-	f := &opaque{positions: map[string]int64{}, fallback: fallback}
-	for i, text := range histogram {
-		f.positions[text] = int64(i - len(histogram))
-	}
-	return f
-}
-
-func (f *opaque) parse(text string) (point, bool) {
-	return point{key: key{f.positions[text], text}, text: text}, true
-}
-
-func (*opaque) binary() bool                             { return false }
-func (*opaque) between(bounds []point, _ demand) []space { return make([]space, len(bounds)-1) }
-func (*opaque) beyond(point, int64, bool) space          { return space{} }
-func (f *opaque) defaults(int64) []string                { return f.fallback }

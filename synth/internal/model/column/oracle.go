@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
+	"sync"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -31,7 +33,10 @@ type Oracle struct {
 
 	conn     *pgx.Conn
 	snapshot *catalog.Snapshot
-	prepared bool
+	// asking is held during a question, since a Function asks from any goroutine.
+	asking    sync.Mutex
+	prepared  bool
+	functions map[functionKey]*Function
 	// resultTypes caches the type of each statement's result, and typeNames the name of each type.
 	resultTypes map[string]string
 	typeNames   map[uint32]string
@@ -42,7 +47,7 @@ type Oracle struct {
 // NewOracle returns an oracle that asks over conn. On first use it sets the session's
 // output styles to those of the catalog package. It leaves the time zone alone.
 func NewOracle(conn *pgx.Conn, snapshot *catalog.Snapshot) *Oracle {
-	return &Oracle{conn: conn, snapshot: snapshot,
+	return &Oracle{conn: conn, snapshot: snapshot, functions: map[functionKey]*Function{},
 		resultTypes: map[string]string{}, typeNames: map[uint32]string{}, answers: map[conditionOn][]uint8{}, warned: map[string]bool{}}
 }
 
@@ -56,6 +61,8 @@ func (o *Oracle) warn(topic, message string, attributes ...any) {
 
 // guarded runs a step whose failure must not abort the caller's transaction.
 func (o *Oracle) guarded(ctx context.Context, step func(*pgconn.PgConn) error) error {
+	o.asking.Lock()
+	defer o.asking.Unlock()
 	conn := o.conn.PgConn()
 	if !o.prepared {
 		const styles = `SET DateStyle = ISO; SET IntervalStyle = postgres; SET bytea_output = hex; SET extra_float_digits = 3`
@@ -79,16 +86,14 @@ var errNotPerValue = errors.New("the expression is an aggregate that is not mode
 
 // refused reports whether an expression was turned down and the session can go on.
 func (o *Oracle) refused(ctx context.Context, err error) bool {
+	o.asking.Lock()
+	defer o.asking.Unlock()
 	return (sqlstate.Of(err) != "" || errors.Is(err, errNotPerValue)) && ctx.Err() == nil && !o.conn.IsClosed()
 }
 
 // binding returns a FROM item that gives each text of the source, as v, the column's type and names.
 func (t *columnType) binding(source string) string {
-	value := "v::" + t.sql
-	if t.collation.Name != "" {
-		value += " COLLATE " + t.collation.SQL()
-	}
-	return fmt.Sprintf(`(SELECT %[1]s, %[1]s AS %[4]s FROM (SELECT %[2]s AS %[1]s FROM %[3]s OFFSET 0) typed) bound`, Variable, value, source, domainVariable)
+	return fmt.Sprintf(`(SELECT %[1]s, %[1]s AS %[4]s FROM (SELECT %[2]s AS %[1]s FROM %[3]s OFFSET 0) typed) bound`, Variable, t.typed("v"), source, domainVariable)
 }
 
 func (t *columnType) statement(expression string) string {
@@ -97,17 +102,21 @@ func (t *columnType) statement(expression string) string {
 
 // resultType returns the name of an expression's type, or the reason why it cannot be evaluated.
 func (o *Oracle) resultType(ctx context.Context, t *columnType, expression string) (string, error) {
-	statement := t.statement(expression)
+	return o.typeOfResult(ctx, t.statement(expression), 1)
+}
+
+// typeOfResult is resultType for a statement that takes that many arrays.
+func (o *Oracle) typeOfResult(ctx context.Context, statement string, arrays int) (string, error) {
 	if name, ok := o.resultTypes[statement]; ok {
 		return name, nil
 	}
-	if err := sqltext.Check(expression); err != nil {
+	if err := sqltext.Check(statement); err != nil {
 		return "", err
 	}
 	var oid uint32
 	err := o.guarded(ctx, func(conn *pgconn.PgConn) error {
 		// Running it on no values also finds the errors that planning raises.
-		reader := conn.ExecParams(ctx, statement, [][]byte{[]byte("{}")}, nil, nil, nil)
+		reader := conn.ExecParams(ctx, statement, slices.Repeat([][]byte{[]byte("{}")}, arrays), nil, nil, nil)
 		if fields := reader.FieldDescriptions(); len(fields) > 0 {
 			oid = fields[0].DataTypeOID
 		}
@@ -122,7 +131,9 @@ func (o *Oracle) resultType(ctx context.Context, t *columnType, expression strin
 	}
 	name, ok := o.typeNames[oid]
 	if !ok {
-		if err := o.conn.QueryRow(ctx, "SELECT typname::text FROM pg_catalog.pg_type WHERE oid = $1", oid).Scan(&name); err != nil {
+		if err := o.guarded(ctx, func(*pgconn.PgConn) error {
+			return o.conn.QueryRow(ctx, "SELECT typname::text FROM pg_catalog.pg_type WHERE oid = $1", oid).Scan(&name)
+		}); err != nil {
 			return "", err
 		}
 		o.typeNames[oid] = name

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
@@ -187,19 +186,4 @@ func familyOf(t *columnType, e evidence) family {
 		return f
 	}
 	return nil
-}
-
-// maxGuessedParts bounds the dimensions of a guessed vector.
-const maxGuessedParts = 16_000
-
-// guesses returns values of which most other types accept one. The server picks.
-func (t *columnType) guesses() []string {
-	guesses := []string{
-		"0", "1", "a", "{}", "empty", "(0,0)", "(1,1)", "((0,0),(1,1))", "<(0,0),1>", "{1,1,0}", "a=>1", "<a/>",
-		"08:00:2b:01:02:03", "0/0", "$", "POINT(0 0)", "[1" + strings.Repeat(",1", int(min(max(t.modifier-1, 0), maxGuessedParts))) + "]",
-	}
-	for commas := 0; commas < 100 && t.kind == catalog.CompositeType; commas++ {
-		guesses = append(guesses, "("+strings.Repeat(",", commas)+")")
-	}
-	return guesses
 }

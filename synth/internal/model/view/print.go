@@ -95,6 +95,12 @@ func (p printer) expr(e *Expr) string {
 		return text
 	case Ordinal, RowID:
 		return fmt.Sprintf("%s(%s)", e.Op, strings.TrimSuffix(p.names[e.Source]+"."+e.Column, "."))
+	case Call:
+		text := e.SQL
+		for i, arg := range e.Args {
+			text = strings.ReplaceAll(text, column.Argument(i), strings.TrimSuffix(strings.TrimPrefix(p.expr(arg), "ordinal("), ")"))
+		}
+		return text
 	case Const:
 		return e.SQL
 	case Number:

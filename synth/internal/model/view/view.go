@@ -3,7 +3,7 @@
 //
 // It is small on purpose. Whatever depends on one column alone is a Leaf, SQL
 // that the server evaluates once per value. Only what combines columns has an
-// operator here. Values are immutable once built, and are shared freely.
+// operator here, and the server evaluates the rest as a Call. Values are immutable once built, and are shared freely.
 package view
 
 import (
@@ -57,10 +57,13 @@ const (
 	Coalesce  Op = "coalesce"
 	Case      Op = "case" // condition, result, ..., default
 
+	// Call is SQL over several columns, which it calls column.Argument(i). Each of Args gives a column's Ordinal.
+	Call Op = "call"
+
 	// These range over the rows of Parts, one after the other.
 	Exists Op = "exists"
 	Count  Op = "count"
-	Sum    Op = "sum"
+	Sum    Op = "sum" // further outputs weigh a row, as they do for Avg
 	Avg    Op = "avg"
 	Min    Op = "min"
 	Max    Op = "max"
@@ -72,6 +75,9 @@ const (
 
 // LastFirst is the Value of a Misses whose rows are tried against their physical order.
 const LastFirst = -1
+
+// Steady is the Value of an Avg over so many rows that one of them hardly moves it.
+const Steady = 1
 
 // Expr is an expression. Op says which fields it uses.
 type Expr struct {
@@ -108,6 +114,14 @@ func NotNull(e *Expr) *Expr {
 
 // Plain reports whether the expression is a column's own value.
 func (e *Expr) Plain() bool { return e.Op == Leaf && e.SQL == column.Variable }
+
+// Origin returns the column from which a Call's argument takes its value.
+func (e *Expr) Origin() *Expr {
+	if e.Source != nil {
+		return e
+	}
+	return e.Parts[0].Outputs[0].Origin()
+}
 
 // Exprs returns all the block's own expressions.
 func (b *Block) Exprs() []*Expr { return slices.Concat(b.Conds, b.Weights, b.Outputs) }

@@ -83,19 +83,25 @@ func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr
 		return nil, err
 	}
 	result := &view.Expr{Op: op}
+	if op == view.Avg && group.size >= largeGroup {
+		result.Value = view.Steady
+	}
 	for _, o := range operands {
 		switch {
 		case o.value == nil:
 			result.Parts = append(result.Parts, o.block())
 		case op == view.Count:
 			result.Parts = append(result.Parts, o.where(view.NotNull(o.value)).block())
-		case len(o.weights) > 0:
-			return nil, errors.New("an aggregate of aggregates is not modelled")
 		default:
 			if err := a.requireNumbers(o.value); err != nil && !kindOf(call).takesTruth {
 				return nil, err
 			}
-			result.Parts = append(result.Parts, o.block(o.value))
+			outputs := []*view.Expr{o.value}
+			if op == view.Sum || op == view.Avg {
+				outputs = append(outputs, o.weights...)
+			}
+			o.weights = nil
+			result.Parts = append(result.Parts, o.block(outputs...))
 		}
 	}
 	return result, nil

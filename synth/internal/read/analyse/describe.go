@@ -19,7 +19,7 @@ const (
 // leastInputs is how many inputs the analysis relies on an operator to have.
 var leastInputs = map[string]int{
 	"Nested Loop": 2, "Hash Join": 2, "Merge Join": 2, "Recursive Union": 2,
-	"Limit": 1, "Gather Merge": 1, "Unique": 1, "Memoize": 1, "Subquery Scan": 1, "WindowAgg": 1,
+	"Limit": 1, "Sort": 1, "Gather": 1, "Gather Merge": 1, "Unique": 1, "Memoize": 1, "Subquery Scan": 1, "WindowAgg": 1,
 }
 
 // describe returns the rows that an operator gives for each row of in, joined to that row.

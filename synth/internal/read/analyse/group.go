@@ -3,6 +3,7 @@ package analyse
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -16,7 +17,12 @@ const maxGroupedBranches = 16
 type grouping struct {
 	// members describes anew the rows that share the current row's group.
 	members func() ([]branch, error)
+	// size is the mean number of rows in a group.
+	size float64
 }
+
+// largeGroup is the size from which a group is not worth walking for each row that meets it.
+const largeGroup = 100
 
 // isGrouping leaves out a partial aggregate, whose groups its parent merges.
 func isGrouping(n *plan.Node) bool {
@@ -72,6 +78,7 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 	}
 	return expand(rows, func(row branch) ([]branch, error) {
 		group := &grouping{members: func() ([]branch, error) { return a.sameGroup(child, in, row, keys) }}
+		group.size = groupSize(n)
 		members, err := group.members()
 		if err != nil {
 			return nil, err
@@ -87,6 +94,16 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 		b.groups = append(slices.Clip(b.groups), group)
 		return []branch{b}, nil
 	})
+}
+
+func groupSize(n *plan.Node) float64 {
+	child := inputs(n)[0]
+	for child.PartialMode == "Partial" || strings.HasPrefix(child.Type, "Gather") || child.Type == "Sort" {
+		if child = inputs(child)[0]; len(inputs(child)) == 0 {
+			break
+		}
+	}
+	return child.Rows.Mean * child.Loops / max((n.Rows.Mean+n.RemovedByFilter)*n.Loops, 1)
 }
 
 // shareAmong returns one over the number of rows in the parts.

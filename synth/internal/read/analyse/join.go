@@ -19,6 +19,9 @@ func (a *analyser) describeJoin(n *plan.Node, in branch) ([]branch, error) {
 	case "Right", "Right Semi", "Right Anti":
 		kept, other = other, kept
 	}
+	if n.JoinType == "Inner" && n.InnerUnique && n.Type != "Nested Loop" && hasLargeGroups(other) {
+		return a.joinGroups(n, in)
+	}
 	out, err := a.joinSides(n, kept, other, in, func(b branch, matches []branch) []branch {
 		switch n.JoinType {
 		case "Semi", "Right Semi":
@@ -44,6 +47,37 @@ func (a *analyser) describeJoin(n *plan.Node, in branch) ([]branch, error) {
 	}
 	rest, err := a.joinSides(n, other, kept, in, func(b branch, matches []branch) []branch { return []branch{unmatched(b, matches)} })
 	return append(out, rest...), err
+}
+
+func hasLargeGroups(n *plan.Node) bool {
+	for ; len(inputs(n)) == 1; n = inputs(n)[0] {
+		if isGrouping(n) {
+			return len(n.GroupKey) > 0 && groupSize(n) >= largeGroup
+		}
+	}
+	return false
+}
+
+// joinGroups models a join that finds at most one group as a lookup, so that the group's rows are not paired with the row.
+func (a *analyser) joinGroups(n *plan.Node, in branch) ([]branch, error) {
+	keysOnly := *n
+	keysOnly.JoinFilter = ""
+	out, err := a.joinSides(&keysOnly, inputs(n)[0], inputs(n)[1], in, func(b branch, matches []branch) (joined []branch) {
+		for _, match := range matches {
+			match.weights = nil
+			found := a.lookUp(b, match).where(exists([]branch{match}))
+			found.groups = match.groups
+			joined = append(joined, found)
+		}
+		return joined
+	})
+	if err != nil {
+		return nil, err
+	}
+	return expand(out, func(b branch) ([]branch, error) {
+		b, err := a.restrict(b, n.JoinFilter)
+		return []branch{b}, err
+	})
 }
 
 // joinSides calls combine with each branch of the first side and the rows of the second that match it.

@@ -119,7 +119,13 @@ func (a *analyser) lower(tree *pg.Node, b branch) (*view.Expr, error) {
 	if leaf != nil {
 		return a.throughLookup(leaf), nil
 	}
-	return a.combine(tree, b)
+	e, err := a.combine(tree, b)
+	if err != nil && !errors.Is(err, errUnknownName) && !usesSubplan(tree) {
+		if call, failed := a.call(tree, b); failed == nil {
+			return call, nil
+		}
+	}
+	return e, err
 }
 
 // fold returns the tree as a Leaf or a Const, or nil if it needs more than one column.
@@ -260,6 +266,10 @@ func (a *analyser) requireNumbers(exprs ...*view.Expr) error {
 			if !a.schema.numeric(column) && (e.Plain() || e.Op == view.Ordinal || !a.yieldsNumber(e, column)) {
 				return fmt.Errorf("the order of %s, of type %s, cannot be compared with another column's", e.Column, column.TypeSQL)
 			}
+		case view.Call:
+			if tree, err := a.parse(e.SQL); err != nil || !callYieldsNumber(tree) {
+				return errors.New("the order of a function's results is not known")
+			}
 		case view.Lookup, view.First:
 			for _, part := range e.Parts {
 				if err := a.requireNumbers(part.Outputs[0]); err != nil {
@@ -273,6 +283,14 @@ func (a *analyser) requireNumbers(exprs ...*view.Expr) error {
 		}
 	}
 	return nil
+}
+
+// callYieldsNumber recognises a cast to a number, and a distance.
+func callYieldsNumber(tree *pg.Node) bool {
+	if cast := tree.GetTypeCast(); cast != nil {
+		return slices.Contains(numericTypes, sqltext.LastName(cast.GetTypeName().GetNames()))
+	}
+	return sqltext.LastName(tree.GetAExpr().GetName()) == "<->"
 }
 
 // yieldsNumber recognises a cast to a number or a time, a length, and a range's bound.

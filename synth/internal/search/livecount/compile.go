@@ -40,6 +40,10 @@ type compiler struct {
 	constants  map[string]float64
 	snapshots  []*snapshot
 	boundaries map[string]*boundary
+	answers    map[*column.Function]map[uint64]float64
+	// inTrial is set while a change is measured, and lost if the server could not be asked.
+	inTrial bool
+	lost    error
 	// version counts the changes that were kept.
 	version int64
 	// epoch changes whenever a row does, which voids what subqueries remember.
@@ -129,6 +133,8 @@ func (c *compiler) expr(e *view.Expr, s scope) number {
 		return constant(value)
 	case view.Exists, view.Count, view.Sum, view.Avg, view.Min, view.Max, view.First, view.Lookup, view.Misses:
 		return c.subquery(e, s)
+	case view.Call:
+		return c.call(e, s)
 	case view.Prefix:
 		return c.prefix(e, s)
 	}

@@ -48,6 +48,7 @@ func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Ta
 		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
 		indexes: map[indexKey]*index{}, byDim: map[*table.Dim][]*index{},
 		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, boundaries: map[string]*boundary{},
+		answers: map[*column.Function]map[uint64]float64{},
 	}}
 }
 
@@ -219,7 +220,9 @@ func (s *State) Refresh() {
 		outdated := map[*snapshot][]float64{}
 		for _, held := range t.snapshots {
 			if t.tally.counted && t.tally.Err == nil && slices.ContainsFunc(held.reads, func(dim *table.Dim) bool { return s.changed[dim] }) {
-				if value := held.compute(); slices.Compare(value, held.get()) != 0 {
+				if held.byKey != nil {
+					outdated[held] = nil
+				} else if value := held.compute(); slices.Compare(value, held.get()) != 0 {
 					outdated[held] = value
 				}
 			}
@@ -230,6 +233,7 @@ func (s *State) Refresh() {
 		s.countTerms([]*term{t}, -1)
 		for held, value := range outdated {
 			held.value = value
+			clear(held.byKey)
 		}
 		s.epoch++
 		s.countTerms([]*term{t}, 1)

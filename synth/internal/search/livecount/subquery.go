@@ -16,6 +16,8 @@ type snapshot struct {
 	compute func() []float64
 	value   []float64
 	taken   bool
+	// byKey holds the results of a steady subquery that is correlated.
+	byKey map[uint64]float64
 	// reads lists the dimensions of the changing table on which it depends.
 	reads []*table.Dim
 }
@@ -58,11 +60,24 @@ func (c *compiler) allowance(blocks ...*view.Block) int64 {
 	return steps
 }
 
+func isSteady(e *view.Expr) bool { return e.Op == view.Avg && e.Value == view.Steady }
+
 func (c *compiler) subquery(e *view.Expr, s scope) number {
 	compute := c.aggregate(e, s)
 	if !e.Correlated() {
 		held := c.hold(e, func() []float64 { return []float64{compute()} })
 		return func() float64 { return held.get()[0] }
+	}
+	if isSteady(e) {
+		params, held := c.exprs(e.Free(), s), c.hold(e, func() []float64 { return []float64{compute()} })
+		held.taken, held.byKey = true, map[uint64]float64{}
+		return func() float64 {
+			key := hashOf(params)
+			if _, known := held.byKey[key]; !known {
+				held.byKey[key] = held.compute()[0]
+			}
+			return held.byKey[key]
+		}
 	}
 	if e.Op == view.Lookup && len(e.Parts[0].Outputs) == 1 || e.Op == view.Exists {
 		return compute
@@ -147,8 +162,15 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 		case e.Op == view.First || e.Op == view.Lookup:
 			result = value
 		case math.IsNaN(value):
-		case present > 0 && (e.Op == view.Sum || e.Op == view.Avg):
-			result, present = result+value, present+1
+		case e.Op == view.Sum || e.Op == view.Avg:
+			if present == 0 {
+				result = 0
+			}
+			weight := 1.0
+			for _, factor := range outputs[1:] {
+				weight *= factor()
+			}
+			result, present = result+value*weight, present+weight
 		default:
 			result, present = prefer(e.Op, result, value), present+1
 		}

@@ -103,7 +103,7 @@ func (s *State) sites(b, outer *view.Block) []site {
 		for _, arg := range e.Args {
 			search(arg)
 		}
-		if e.Correlated() {
+		if e.Correlated() && !isSteady(e) {
 			for _, part := range e.Parts {
 				found = append(found, s.sites(part, around)...)
 			}

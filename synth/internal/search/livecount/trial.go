@@ -25,12 +25,12 @@ type Change struct {
 
 // trial holds what is needed to take a change back.
 type trial struct {
-	open, unlimited bool
-	number          int64
-	rows            []int32
-	touched         []*Tally
-	pending         []*term
-	keys            []metKey
+	unlimited bool
+	number    int64
+	rows      []int32
+	touched   []*Tally
+	pending   []*term
+	keys      []metKey
 
 	affected, scope, mask bitset
 }
@@ -111,7 +111,7 @@ func (s *State) measure(changes []Change, chosen func(word int) uint64) bool {
 		t.scope[i] = t.affected[i] & s.live[i] & chosen(i)
 	}
 	indexed := t.scope.meets(s.indirect)
-	t.open, s.limit = true, s.steps+stepsPerCheapTrial
+	s.inTrial, s.limit = true, s.steps+stepsPerCheapTrial
 	if t.unlimited {
 		s.limit = math.MaxInt64
 	} else if t.number%dearTrialEvery == 0 {
@@ -185,7 +185,7 @@ func (s *State) meet(tally *Tally, key uint64) {
 		s.smallestGroup = min(s.smallestGroup, tally.keys.counts[tally.keys.slot(key)])
 		return
 	}
-	if tally.addKey(key, s.sign); s.trial.open {
+	if tally.addKey(key, s.sign); s.inTrial {
 		s.trial.keys = append(s.trial.keys, metKey{tally, key, s.sign})
 	}
 }
@@ -227,7 +227,7 @@ func (s *State) finish(accept bool) {
 			tally.Count, tally.spread = tally.countBefore, tally.spreadBefore
 		}
 	}
-	t.open, t.keys, t.touched = false, t.keys[:0], t.touched[:0]
+	s.inTrial, t.keys, t.touched = false, t.keys[:0], t.touched[:0]
 }
 
 // stopAssuming starts to count the rules that the trial's changes might break.

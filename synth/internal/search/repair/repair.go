@@ -84,7 +84,7 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 		accepted = s.accepted
 		err = s.round(ctx, 1)
 	}
-	return s.effort(), err
+	return s.effort(), cmp.Or(err, state.Err())
 }
 
 // round visits the counts that miss by at least that much: rules first, then the costliest misses.

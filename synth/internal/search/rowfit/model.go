@@ -88,6 +88,15 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 			}
 		}
 	}
+	for _, p := range need.partners {
+		for _, origin := range origins(p.field, 0) {
+			if other, err := f.domain(ctx, origin); err != nil {
+				return nil, err
+			} else if other != nil {
+				spec.Partners = append(spec.Partners, column.Partner{Domain: other, SQL: p.sql})
+			}
+		}
+	}
 	return f.oracle.Build(ctx, spec)
 }
 

@@ -19,12 +19,19 @@ type need struct {
 	include    []string
 	// joined lists earlier tables' columns that this one is compared with.
 	joined []table.Field
+	// partners lists those that it is tested against by other operators.
+	partners []partner
 	// distinct is the number of values, where a plan counted them.
 	distinct int64
 	// leastDistinct is the most that a plan saw among some of the rows.
 	leastDistinct int64
 	// seed orders the rows. Columns that a CHECK compares share theirs.
 	seed uint64
+}
+
+type partner struct {
+	field table.Field
+	sql   string
 }
 
 func (f *fitter) needOf(dim *table.Dim) *need {
@@ -171,6 +178,8 @@ func (f *fitter) noteCondition(e *view.Expr, rows int64) {
 		}
 	case view.Lookup:
 		f.noteCondition(e.Parts[0].Outputs[0], rows)
+	case view.Call:
+		f.noteCall(e)
 	case view.Equal:
 		var leaves []*view.Expr
 		for _, arg := range e.Args {
@@ -180,6 +189,23 @@ func (f *fitter) noteCondition(e *view.Expr, rows int64) {
 			for _, other := range leaves {
 				f.noteJoin(f.field(own), f.field(other))
 			}
+		}
+	}
+}
+
+// noteCall lets the later of two columns take values that pass a test against the earlier one's.
+func (f *fitter) noteCall(e *view.Expr) {
+	if len(e.Args) != 2 {
+		return
+	}
+	for i, arg := range e.Args {
+		own, other := f.field(arg.Origin()), f.field(e.Args[1-i].Origin())
+		if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || f.position[other.Dim.Table.Def] >= f.position[own.Dim.Table.Def] {
+			continue
+		}
+		p := partner{other, strings.NewReplacer(column.Argument(i), column.Variable, column.Argument(1-i), column.PartnerVariable).Replace(e.SQL)}
+		if n := f.needOf(own.Dim); !slices.Contains(n.partners, p) && len(n.partners) < maxJoined {
+			n.partners = append(n.partners, p)
 		}
 	}
 }

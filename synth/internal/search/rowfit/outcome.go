@@ -64,7 +64,7 @@ func constrainedColumns(c *view.Constraint) []workload.ColumnRef {
 	var columns []workload.ColumnRef
 	for _, cond := range c.Terms[0].Conds {
 		cond.Walk(func(e *view.Expr) bool {
-			if e.Op == view.Leaf {
+			if e.Op == view.Leaf || e.Op == view.Ordinal {
 				ref := workload.ColumnRef{Schema: e.Source.Table.Name.Schema, Table: e.Source.Table.Name.Name, Column: e.Column}
 				if !slices.Contains(columns, ref) {
 					columns = append(columns, ref)

@@ -99,6 +99,9 @@ func (f *fitter) involved(def *catalog.Table, duties []duty) map[*catalog.Table]
 			for _, lender := range f.needOf(dim).joined {
 				add(lender.Dim.Table)
 			}
+			for _, p := range f.needOf(dim).partners {
+				add(p.field.Dim.Table)
+			}
 		}
 	}
 	add(f.tables[def])

@@ -27,7 +27,9 @@ import (
 
 // Job says what copy to build.
 type Job struct {
-	Workload  *workload.Workload
+	Workload *workload.Workload
+	// Selected is set if the workload is a part that the user chose.
+	Selected  bool
 	Seed      uint64
 	Scale     float64
 	Solver    string

@@ -35,7 +35,7 @@ func (j *Job) Fingerprint() string {
 func (j *Job) NewRecord(tag string) *copydb.Record {
 	w := j.Workload
 	record := &copydb.Record{
-		Format: copydb.Format, Fingerprint: j.Fingerprint(), Seed: j.Seed, Scale: j.Scale,
+		Format: copydb.Format, Fingerprint: j.Fingerprint(), Selected: j.Selected, Seed: j.Seed, Scale: j.Scale,
 		Owner: "pgrepro_" + tag, Catalog: w.Catalog, Layouts: j.layouts(), State: copydb.Creating,
 	}
 	record.Queries = j.recordedQueries()
