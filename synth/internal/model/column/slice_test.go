@@ -30,7 +30,7 @@ func TestSlicesTogetherAreTheDomain(t *testing.T) {
 			}
 			segments, rows, next = append(segments, s), rows+s.Rows, next+length
 		}
-		whole, holders := newDomain(nil, &opaque{}, segments), map[int64]int{}
+		whole, holders := newDomain(nil, &foreign{}, segments), map[int64]int{}
 		for index := range count {
 			slice, got := Slice{index, count}, int64(0)
 			part := whole.Slice(slice, unique)

@@ -23,8 +23,10 @@ type Order struct {
 	// Strict is set where a BRIN index sums up the column: one stray value there makes a scan read a whole range of pages.
 	Strict bool
 	// Run is how many rows that are neighbours by value lie together. Sorted is then a share of such runs.
-	Run  int64
-	Seed uint64
+	Run int64
+	// Jitter is the length of the stretches within which rows are then shuffled.
+	Jitter int64
+	Seed   uint64
 }
 
 func newOrder(table *catalog.Table, def *catalog.Column, order Order) Order {
@@ -45,7 +47,7 @@ func newOrder(table *catalog.Table, def *catalog.Column, order Order) Order {
 		return index.Method == "brin" && slices.ContainsFunc(index.Keys, func(key catalog.IndexKey) bool { return key.Column == def.Name })
 	})
 	if order.Strict {
-		order.Sorted = 1
+		order.Sorted, order.Jitter = 1, 0
 	}
 	return order
 }
@@ -86,13 +88,20 @@ func (s *shuffle) at(i int64) int64 {
 type ranking struct {
 	Order
 	rows, nulls, shuffled int64
-	shuffle               shuffle
+	shuffle, jitter       shuffle
+	// jittered is the number of rows in whole stretches.
+	jittered int64
 }
 
 func newRanking(order Order, rows, nulls int64) ranking {
 	order.Run = max(order.Run, 1)
+	r := ranking{Order: order}
+	if order.Jitter > 1 && rows > 0 {
+		r.Jitter = rows / (rows/order.Jitter + 1)
+		r.jitter, r.jittered = newShuffle(r.Jitter, ^order.Seed), rows-rows%max(r.Jitter, 1)
+	}
 	rows, nulls = rows/order.Run, nulls/order.Run
-	r := ranking{Order: order, rows: rows, nulls: nulls, shuffled: rows}
+	r.rows, r.nulls, r.shuffled = rows, nulls, rows
 	if order.Sorted > 0 {
 		r.shuffled = int64((1 - order.Sorted) * float64(rows-nulls))
 	}
@@ -101,6 +110,10 @@ func newRanking(order Order, rows, nulls int64) ranking {
 }
 
 func (r *ranking) rank(row int64) int64 {
+	if row < r.jittered && r.Jitter > 1 {
+		start := row - row%r.Jitter
+		row = start + r.jitter.at((row-start+int64(Mix(uint64(start))>>1)%r.Jitter)%r.Jitter)
+	}
 	switch {
 	case r.Run == 1:
 		return r.rankRun(row)

@@ -41,6 +41,8 @@ type Dim struct {
 	Counts []int32
 	// Max bounds the rows of any code but NULL.
 	Max int32
+	// Usual is about the most rows that the statistics give one code.
+	Usual int32
 	// Codes has one spare row at the end, for trying a code out. It is empty unless the dimension is stored.
 	Codes  Codes
 	Order  Order
@@ -89,6 +91,15 @@ func (d *Dim) reserve() {
 	if d.Max = math.MaxInt32; d.Unique {
 		d.Max = 1
 	}
+}
+
+// NoteUsual sets Usual from Counts.
+func (d *Dim) NoteUsual() {
+	most := int64(0)
+	for _, rows := range d.Counts[1:] {
+		most = max(most, int64(rows))
+	}
+	d.Usual = int32(min(most+most/2+3, math.MaxInt32))
 }
 
 // Ban forbids a code.

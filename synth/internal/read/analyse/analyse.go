@@ -24,10 +24,8 @@ type Analysis struct {
 	Constraints []*view.Constraint
 	// Skipped lists the counts that cannot be modelled, each with its reason.
 	Skipped []workload.Outcome
-	// InOrder lists columns whose rows a scan found in physical order, whatever the statistics say.
-	InOrder []*catalog.Column
-	// Runs holds, for columns whose like values a scan found on few pages, how many lie together.
-	Runs map[*catalog.Column]int64
+	// Layouts holds what scans tell of how columns lie in the heap, beyond their statistics.
+	Layouts map[*catalog.Column]Layout
 	// Sizes holds the number of rows of each table that has storage, and FullSizes that at a scale of 1.
 	Sizes, FullSizes map[*catalog.Table]int64
 }
@@ -50,33 +48,29 @@ type analyser struct {
 
 	constraints []*view.Constraint
 	skipped     []workload.Outcome
-	inOrder     []*catalog.Column
-	runs        map[*catalog.Column]int64
+	layouts     map[*catalog.Column]Layout
 }
 
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
 		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{}, present: map[*plan.Node]string{},
-		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{}, runs: map[*catalog.Column]int64{},
+		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{}, layouts: map[*catalog.Column]Layout{},
 	}
 }
 
 // Workload analyses every query. With a scale below 1, large tables and their counts shrink to that share.
 func Workload(w *workload.Workload, scale float64) *Analysis {
 	schema := newSchema(w.Catalog)
-	result := &Analysis{Runs: map[*catalog.Column]int64{}}
+	result := &Analysis{Layouts: map[*catalog.Column]Layout{}}
 	queries := slices.Clone(w.Queries)
 	slices.SortStableFunc(queries, func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) })
 	var found []*view.Constraint
 	for _, query := range queries {
 		a := newAnalyser(schema, query)
+		a.layouts = result.Layouts
 		a.run()
 		found = append(found, a.constraints...)
-		result.InOrder = append(result.InOrder, a.inOrder...)
-		for column, run := range a.runs {
-			result.Runs[column] = max(result.Runs[column], run)
-		}
 		result.Skipped = append(result.Skipped, a.skipped...)
 	}
 	result.Constraints = subtractKnown(merge(found))

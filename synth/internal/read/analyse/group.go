@@ -87,8 +87,13 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 		if order := a.outputOrder(child); n.Type == "Unique" && a.statement.distinctOn > 0 {
 			// DISTINCT ON returns one certain row of the group, whose other columns may be tested.
 			p := partition{a, &window{input: child, in: in, row: row}, order, len(keys)}
-			if earlier, err := p.placed(before); err == nil {
-				b = in.join(row).where(view.Apply(view.Not, exists(earlier)))
+			sorted := len(order) - len(keys)
+			earlier, err := p.placed(func(theirs, own []*view.Expr) *view.Expr { return before(theirs[:sorted], own[:sorted]) })
+			tied, _ := p.placed(func(theirs, own []*view.Expr) *view.Expr {
+				return view.Apply(view.Not, before(own[:sorted], theirs[:sorted]))
+			})
+			if err == nil { // a sort leaves equal rows in any order
+				b = in.join(row).where(view.Apply(view.Not, exists(earlier))).times(shareAmong(blocks(tied)))
 			}
 		}
 		b.groups = append(slices.Clip(b.groups), group)

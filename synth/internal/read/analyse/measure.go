@@ -75,6 +75,8 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 		a.countRemoved(n, s)
 		if n.JoinFilter != "" && (n.Type != "Nested Loop" || a.correlated(inputs(n)[1])) {
 			a.countPairs(n, s)
+		} else if n.JoinFilter != "" && (n.InnerUnique || n.JoinType == "Semi" || n.JoinType == "Anti") {
+			a.countTries(n, s)
 		}
 	case n.Relation != "" && strings.HasSuffix(n.Type, "Scan"), n.Type == "WorkTable Scan":
 		found := total(n)

@@ -25,7 +25,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	if err != nil || table.Size.Pages < fewPages || rowsRead(n) < fewRows {
 		return
 	}
-	clustered := a.noteRun(n, table)
+	clustered := a.readLayout(n, table)
 	if _, cut := a.prefixes[n]; cut || s.stopped {
 		return
 	}
@@ -46,7 +46,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		stretch = math.Ceil(min(buffers/4, 16))
 		m.high = math.Ceil(buffers / stretch)
 		if last := index.Keys[len(index.Keys)-1]; len(index.Keys) > 1 && last.Column != "" && buffers < rowsRead(n)/10 {
-			a.inOrder = append(a.inOrder, table.Column(last.Column))
+			a.noteLayout(table.Column(last.Column), Layout{InOrder: true})
 		}
 	default:
 		return
@@ -62,59 +62,12 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	a.emit(&unfiltered, s, m)
 }
 
-// heapVisits returns about how many heap pages a scan of a btree visited, and the index's first column with its correlation.
-func heapVisits(n *plan.Node, table *catalog.Table) (visits float64, leading *catalog.Column, correlation float64) {
-	index, visits := table.Index(n.Index), n.ExactHeapBlocks
-	if bitmaps := inputs(n); n.Type == "Bitmap Heap Scan" && len(bitmaps) == 1 {
-		index = table.Index(bitmaps[0].Index)
-	}
-	if index == nil || index.Method != "btree" || table.Column(index.Keys[0].Column) == nil {
-		return 0, nil, 0
-	}
-	if n.Type == "Index Scan" {
-		levels := 1 + math.Ceil(math.Log(float64(max(index.Size.Pages-1, 1)))/math.Log(btreeFanOut))
-		visits = n.Buffers() - levels*n.Loops
-		for _, subplan := range n.Children {
-			visits -= subplan.Buffers()
-		}
-	}
-	leading = table.Column(index.Keys[0].Column)
-	for _, number := range leading.Stats.Slot(catalog.Correlation).Numbers {
-		correlation = math.Abs(float64(number))
-	}
-	return visits, leading, correlation
-}
-
-// noteRun learns from a scan that visited far fewer pages than its column's correlation explains, as where
-// each batch's rows lie together and the batches in no order. It returns those pages, or else 0.
-func (a *analyser) noteRun(n *plan.Node, table *catalog.Table) float64 {
-	visits, leading, correlation := heapVisits(n, table)
-	rows, perPage := rowsRead(n), estimatedRows(table)/float64(table.Size.Pages)
-	if leading == nil || visits <= 0 || rows < 1.5*n.Loops {
-		return 0
-	}
-	// A bitmap visits a page once. So does an index scan, among the rows of one value.
-	distinct := max(leading.Stats.DistinctIn(estimatedRows(table)), 1)
-	together := rows / n.Loops
-	if n.Type == "Index Scan" {
-		together = min(together, estimatedRows(table)/distinct)
-	}
-	pages := float64(table.Size.Pages)
-	scattered := rows / together * pages * -math.Expm1(-together/pages)
-	if expected := (1-correlation)*scattered + n.Loops + correlation*rows/perPage; visits > 0.7*expected {
-		return 0
-	}
-	jumps := max(visits-n.Loops-rows/perPage, 0) / (rows - n.Loops) / (1 - 0.99*correlation)
-	a.runs[leading] = max(a.runs[leading], int64(math.Ceil(1/max(jumps, 1/(8*perPage), 4/estimatedRows(table)))))
-	return visits
-}
-
 // scatteredVisits returns a lower bound on the heap pages that a repeated index scan visited, if that is about one
 // for each row although the column is in physical order. Replies, say, follow their post only loosely in time.
 // Otherwise it returns 0.
 func scatteredVisits(n *plan.Node, table *catalog.Table) float64 {
-	visits, _, correlation := heapVisits(n, table)
-	if n.Loops < fewRows || rowsRead(n) < 1.5*n.Loops || correlation < 0.9 || visits < 0.55*rowsRead(n) || visits > rowsRead(n)+n.Loops/2 {
+	visits, keys := heapVisits(n, table)
+	if keys == nil || n.Loops < fewRows || rowsRead(n) < 1.5*n.Loops || correlationOf(keys[0]) < 0.9 || visits < 0.55*rowsRead(n) || visits > rowsRead(n)+n.Loops/2 {
 		return 0
 	}
 	return math.Floor(min(visits, rowsRead(n)) * (1 - pageSlack/2))

@@ -2,6 +2,7 @@ package analyse
 
 import (
 	"errors"
+	"math"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -91,6 +92,18 @@ func (a *analyser) countPairs(n *plan.Node, s scope) {
 		removed.change = a.failing(n.JoinFilter)
 		a.emit(&pairs, s, removed)
 	}
+}
+
+// countTries records how far a nested loop read its whole inner side before each outer row's match.
+func (a *analyser) countTries(n *plan.Node, s scope) {
+	const maxInner = 5000
+	inner := inputs(n)[1]
+	if scan := orderedInput(inner); scan == nil || scan.Type != "Seq Scan" || inner.Rows.Mean > maxInner || !sharesRows(n) && n.Loops > 1 {
+		return
+	}
+	tries := rejected(n, n.RemovedByJoinFilter)
+	tries.low, tries.high, tries.change = math.Floor(tries.low*0.97), math.Ceil(tries.high*1.03), a.missing(n)
+	a.emit(inputs(n)[0], s, tries)
 }
 
 // missing returns the change that weighs an outer row by the inner rows that a join tries before the first match.

@@ -170,7 +170,7 @@ func (a *analyser) recursiveScope(union *plan.Node, s scope) scope {
 		// The recursion ends at the first level that is empty.
 		a.record(union, levels[rounds:], measurement{kind: "depth"})
 		a.record(union, levels[rounds-1:rounds], measurement{kind: "depth", low: min(1, union.Rows.Mean), high: math.Inf(1)})
-		for i := 1; i < rounds-1; i++ { // which leads the search there one level at a time
+		for i := rounds - 3; i > 0; i -= 3 { // which leads the search there by stages
 			a.record(union, levels[i:i+1], measurement{kind: "depth", low: 1, high: math.Inf(1), weak: true})
 		}
 	}

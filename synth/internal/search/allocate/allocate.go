@@ -31,6 +31,8 @@ type Allocator struct {
 	State  *livecount.State
 	Solver solver.Solver
 	Random *rand.Rand
+	// Gentle leaves a join short rather than skew this table for it, since the other side can still change.
+	Gentle bool
 	// SharedValues evaluates a field, so that overlapping foreign keys can agree.
 	SharedValues func(table.Field) ([]float64, error)
 }
@@ -80,6 +82,7 @@ func (a *Allocator) order(keys []uniqueKey) []*table.Dim {
 }
 
 func (a *Allocator) place(ctx context.Context, dim *table.Dim, keys []uniqueKey) error {
+	dim.NoteUsual()
 	if err := a.fuse(ctx, dim); err != nil {
 		return err
 	}

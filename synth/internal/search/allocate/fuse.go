@@ -22,7 +22,13 @@ func (a *Allocator) fuse(ctx context.Context, dim *table.Dim) error {
 		for _, code := range codes {
 			current[class] += int64(dim.Counts[code])
 		}
-		model.Variables = append(model.Variables, solver.Variable{Prior: float64(current[class]), Max: capacity(dim, class, codes)})
+		variable := solver.Variable{Prior: float64(current[class]), Max: capacity(dim, class, codes)}
+		// Heaping rows on the few values that join most often would meet a count, and read few pages.
+		multiplies := slices.ContainsFunc(demands, func(d demand) bool { return d.own.Weights[class] > 1 })
+		if most := int64(len(codes)) * int64(dim.Usual); a.Gentle && multiplies && most < int64(dim.Table.Rows) && (variable.Max == solver.Unbounded || most < variable.Max) {
+			variable.Max = most
+		}
+		model.Variables = append(model.Variables, variable)
 	}
 	for _, d := range demands {
 		rule := solver.Rule{Low: d.low, High: d.high, Weight: d.weight}
@@ -45,7 +51,7 @@ func (a *Allocator) fuse(ctx context.Context, dim *table.Dim) error {
 	dim.Counts[0] = int32(totals[livecount.NullClass])
 	for class, codes := range members {
 		if class != livecount.NullClass && totals[class] != current[class] {
-			Rescale(dim.Counts, codes, totals[class], dim.Max, a.Random)
+			Rescale(dim.Counts, codes, totals[class], min(dim.Usual, dim.Max), dim.Max, a.Random)
 		}
 	}
 	return nil

@@ -7,10 +7,18 @@ import (
 
 // Rescale brings the counts of some codes to a total, in proportion, with none above limit while there is room.
 // Codes in use stay in use if the total allows, which keeps the number of distinct values.
-func Rescale(counts []int32, codes []uint32, total int64, limit int32, random *rand.Rand) {
-	weights := make([]float64, len(codes))
+// The others come into use only if those would have more than the usual rows.
+func Rescale(counts []int32, codes []uint32, total int64, usual, limit int32, random *rand.Rand) {
+	weights, room := make([]float64, len(codes)), int64(0)
 	for i, code := range codes {
-		weights[i] = float64(counts[code])
+		if weights[i] = float64(counts[code]); counts[code] > 0 {
+			room += int64(usual)
+		}
+	}
+	for i := range weights {
+		if room < total { // a few codes must not become commoner than any that the statistics know
+			weights[i] += float64(total-room) / float64(len(codes))
+		}
 	}
 	for i, share := range Share(weights, total, limit, random) {
 		counts[codes[i]] = share

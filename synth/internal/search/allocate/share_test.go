@@ -30,7 +30,7 @@ func TestShareKeepsTheTotalTheLimitAndTheValuesInUse(t *testing.T) {
 
 func TestRescaleKeepsProportions(t *testing.T) {
 	counts := []int32{5, 100, 200, 0, 700}
-	Rescale(counts, []uint32{1, 2, 3, 4}, 3000, math.MaxInt32, rand.New(rand.NewPCG(1, 2)))
+	Rescale(counts, []uint32{1, 2, 3, 4}, 3000, math.MaxInt32, math.MaxInt32, rand.New(rand.NewPCG(1, 2)))
 	if want := []int32{5, 300, 600, 0, 2100}; !slices.Equal(counts, want) {
 		t.Errorf("got %v, want %v", counts, want)
 	}

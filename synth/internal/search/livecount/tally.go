@@ -57,8 +57,11 @@ func (t *Tally) Miss() float64 {
 }
 
 // Cheap reports whether a row's part in the count can be told from that row and its parents alone.
-func (t *Tally) Cheap() bool {
-	return t.Measure == view.Rows && !slices.ContainsFunc(t.Occurrences, func(o *Occurrence) bool { return !o.term.direct })
+func (t *Tally) Cheap() bool { return t.Measure == view.Rows && t.Direct() }
+
+// Direct reports whether a row bears on the count through no other row of its table.
+func (t *Tally) Direct() bool {
+	return !slices.ContainsFunc(t.Occurrences, func(o *Occurrence) bool { return !o.term.direct })
 }
 
 // Cost returns the weighted square of the count's distance from its aim.

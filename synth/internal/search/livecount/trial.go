@@ -42,7 +42,7 @@ type metKey struct {
 }
 
 // Try makes the changes if they bring the focus nearer to its aim and lower the cost of all misses.
-// It leaves the slice in an unspecified state.
+// If it does, the changes then hold the former codes.
 func (s *State) Try(changes []Change, focus *Tally) bool {
 	t := &s.trial
 	s.begin(changes)

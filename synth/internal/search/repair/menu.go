@@ -130,6 +130,9 @@ func (m *menu) addSets(dim *table.Dim) {
 	if m.obstructed() {
 		pairs = append(pairs, pair{unblocked, anyRow})
 	}
+	if dim.Ref != nil && dim.Ref.Self && len(dim.Ref.Parents) == 1 && len(m.Tally.Occurrences) > 2 {
+		m.add(set, keepOrder, []*table.Dim{dim}, pair{ancestor, earlierCode}, pair{ancestor, member})
+	}
 	if dim.Order.Sorted > tightOrder {
 		pairs = append(pairs, pair{m.culprit, neighbour}, pair{m.culprit, adjacentCode})
 	}
@@ -143,6 +146,7 @@ func (m *menu) addGroupMoves(dim *table.Dim) {
 	}
 	one := []*table.Dim{dim}
 	m.add(scatter, setLevel(dim), one, pair{m.culprit, anyRow}, pair{member, anyRow})
+	m.add(merge, setLevel(dim), one, pair{member, member}, pair{m.culprit, member})
 	m.add(gather, setLevel(dim), one, pair{member, anyRow})
 	for _, group := range m.Dims {
 		if group != dim && m.Tally.Measure == view.Rows && m.fewPerCode(group) {

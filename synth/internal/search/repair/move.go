@@ -25,6 +25,7 @@ const (
 	relabel                // two codes trade all their rows
 	setGroup               // all rows that share a code in one dimension take other codes in a second
 	scatter                // several rows that share a code take others
+	merge                  // the members that share a code take another member's
 	gather                 // several rows take one row's code
 	match                  // a row takes the values of a row that it could join
 	complete               // a row keeps one of those values, or moves it a little, and takes the others from a row that has it

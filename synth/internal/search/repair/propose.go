@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
 )
 
@@ -28,7 +29,10 @@ func (s *search) attempt(m *move) bool {
 		return false
 	}
 	partner := s.choose(m.second, m.partners, m.dims[0], row)
-	if partner < 0 || !s.propose(m, row, partner) || !s.allowed() || !s.state.Try(s.changes, m.occurrence.Tally) {
+	if partner < 0 || !s.propose(m, row, partner) || !s.allowed() {
+		return false
+	}
+	if !s.try(m) {
 		return false
 	}
 	s.accepted++
@@ -36,6 +40,39 @@ func (s *search) attempt(m *move) bool {
 		m.rows.spend()
 	}
 	return true
+}
+
+// try keeps the number of rows of each code up to date, and under gentleness refuses to crowd one for a join.
+func (s *search) try(m *move) bool {
+	tally := m.occurrence.Tally
+	if s.gentle && m.action != swap && m.action != relabel && tally.Firmness != view.Hard && tally.Measure == view.Rows && len(tally.Terms[0].Sources) > 1 {
+		for _, c := range s.changes {
+			if c.Code != 0 && c.Dim.Usual > 0 && s.crowd(c.Dim)[c.Code] >= c.Dim.Usual {
+				return false
+			}
+		}
+	}
+	if !s.state.Try(s.changes, tally) {
+		return false
+	}
+	for _, former := range s.changes {
+		if crowd := s.crowds[former.Dim]; crowd != nil {
+			crowd[former.Code]--
+			crowd[former.Dim.Codes.Get(former.Row)]++
+		}
+	}
+	return true
+}
+
+func (s *search) crowd(dim *table.Dim) []int32 {
+	if s.crowds[dim] == nil {
+		crowd := make([]int32, dim.Size())
+		for row := range int32(dim.Table.Rows) {
+			crowd[dim.Codes.Get(row)]++
+		}
+		s.crowds[dim] = crowd
+	}
+	return s.crowds[dim]
 }
 
 func (s *search) allowed() bool {
@@ -58,6 +95,10 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 			return -1
 		}
 		return s.near(s.rows[s.random.IntN(len(s.rows))], reach, dim.Table.Rows)
+	case ancestor:
+		return s.ancestor(dim)
+	case earlierCode:
+		return 1 + s.random.Int32N(max(first, 1))
 	case adjacentCode:
 		return s.near(int32(dim.Codes.Get(first)), reachOf(dim)*dim.Size()/dim.Table.Rows, dim.Size())
 	case anyCode:
@@ -69,6 +110,15 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 		return s.near(int32(dim.Codes.Get(first)), dim.Size(), dim.Size())
 	}
 	return s.draw(p)
+}
+
+// ancestor returns a row on the way from some row to its root, so that large subtrees are often chosen.
+func (s *search) ancestor(dim *table.Dim) int32 {
+	s.rows = append(s.rows[:0], s.random.Int32N(int32(dim.Table.Rows)))
+	for code := dim.Codes.Get(s.rows[0]); code != 0 && len(s.rows) < 1000; code = dim.Codes.Get(int32(code - 1)) {
+		s.rows = append(s.rows, int32(code-1))
+	}
+	return s.rows[s.random.IntN(len(s.rows))]
 }
 
 // near steps up to reach either way, with each order of magnitude as likely as the next.
@@ -86,6 +136,15 @@ func (s *search) propose(m *move, row, partner int32) bool {
 		return s.proposeForGroup(m, row, partner)
 	case match, complete:
 		return s.proposeMatch(m, row, partner)
+	case merge:
+		dim := m.dims[0]
+		s.someRowsLike(row, dim, maxRelabelled)
+		for _, other := range s.rows {
+			if m.occurrence.Weight(other) != 0 && dim.Codes.Get(partner) != dim.Codes.Get(other) {
+				s.change(other, dim, dim.Codes.Get(partner))
+			}
+		}
+		return true
 	case scatter, gather:
 		s.proposeSeveral(m, row)
 		return true

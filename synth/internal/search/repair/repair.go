@@ -16,6 +16,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
 )
@@ -50,6 +51,9 @@ type search struct {
 	// accepted counts the changes made, so that pools can tell when they are stale.
 	accepted  int64
 	proposals int64
+	gentle    bool
+	// crowds holds the rows of each code, for the dimensions that gentleness has needed them for.
+	crowds map[*table.Dim][]int32
 	// end is the effort at which the search stops.
 	end int64
 	// bulk is set while very many rows have to change, and cursor is the last row taken at random.
@@ -63,23 +67,32 @@ type Limits struct {
 	Effort int64
 	// Again is set for a table that was repaired before, whose near misses are then left alone.
 	Again bool
+	// Gentle keeps a join from making any value much commoner than the statistics allow.
+	Gentle bool
 }
 
 // Run counts a placed table, and changes its rows until the counts hold or the search is spent. It returns the effort taken.
 func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *slog.Logger, limits Limits) (int64, error) {
-	s := &search{state: state, random: random, log: log, pools: map[poolKey]*pool{}, budgets: map[*livecount.Tally]*budget{}}
+	s := &search{state: state, random: random, log: log, gentle: limits.Gentle, crowds: map[*table.Dim][]int32{}, pools: map[poolKey]*pool{}, budgets: map[*livecount.Tally]*budget{}}
 	for _, tally := range state.Tallies {
 		if s.budgets[tally] = (&budget{tally: tally}); limits.Again && s.budgets[tally].isNear() && tally.Miss() != 0 {
 			s.budgets[tally].polished = polishEffort
 		}
 	}
-	// Large misses are mended first, while each change has only the cheap counts to keep up.
-	state.Start(func(tally *livecount.Tally) bool { return tally.Firmness == view.Hard || tally.Cheap() })
-	s.end = s.effort() + limits.Effort/2
-	err := s.round(ctx, bulkRows)
-	before := s.effort()
-	state.Start(func(*livecount.Tally) bool { return true })
-	s.end += limits.Effort/2 + s.effort() - before
+	// Large misses are mended first, while each change has only the cheaper counts to keep up.
+	var err error
+	s.end = s.effort()
+	for _, stage := range []struct {
+		counted func(*livecount.Tally) bool
+		least   float64
+	}{{(*livecount.Tally).Cheap, bulkRows}, {(*livecount.Tally).Direct, bulkRows / 10}, {func(*livecount.Tally) bool { return true }, math.Inf(1)}} {
+		before := s.effort()
+		state.Start(func(tally *livecount.Tally) bool { return tally.Firmness == view.Hard || stage.counted(tally) })
+		s.end += limits.Effort/3 + s.effort() - before
+		if err == nil && !limits.Again {
+			err = s.round(ctx, stage.least)
+		}
+	}
 	for accepted, round := int64(-1), 0; err == nil && s.accepted != accepted && round < rounds; round++ {
 		accepted = s.accepted
 		err = s.round(ctx, 1)

@@ -34,7 +34,7 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 	if def := dim.Table.Def; f.plan.Sliced(def) {
 		domain = domain.Slice(f.slice, f.plan.Apart(def, dim.Column.Name))
 	}
-	need, inOrder := f.needOf(dim), slices.Contains(f.InOrder, dim.Column)
+	need, inOrder := f.needOf(dim), f.Layouts[dim.Column].InOrder
 	if dim.SetDomain(domain, need.stored || inOrder, f.orderOf(dim)); inOrder {
 		dim.Order.Sorted, dim.Order.Descending = 1, false
 	}
@@ -49,7 +49,10 @@ func (f *fitter) orderOf(dim *table.Dim) table.Order {
 	order := table.Order{Seed: f.needOf(dim).seed}
 	for name, field := range dim.Table.Fields {
 		if field.Dim == dim {
-			order.Run = max(order.Run, f.Runs[dim.Table.Def.Column(name)])
+			order.Run = max(order.Run, f.Layouts[dim.Table.Def.Column(name)].Run)
+		}
+		if need := f.needs[field.Dim]; need != nil && need.seed == order.Seed { // columns that ascend together must stray together
+			order.Jitter = max(order.Jitter, f.Layouts[dim.Table.Def.Column(name)].Jitter)
 		}
 	}
 	return order

@@ -56,8 +56,8 @@ func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.
 			if err := f.revisitTable(ctx, f.tables[def], readers[def], sweep, effort); err != nil {
 				return err
 			}
-			if left[def] = missedCost(readers[def]); left[def] < cost*0.8 {
-				left[def] = 0 // it was getting on
+			if left[def] = missedCost(readers[def]); left[def] < cost*0.8 || sweep == 0 {
+				left[def] = 0 // it was getting on, or may now be bolder
 			}
 			f.Log.Debug("revisited", "table", def.Name, "sweep", sweep, "cost", cost, "left", missedCost(readers[def]), "budget", f.budget.forSweeps())
 		}
@@ -127,7 +127,7 @@ func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*li
 			defer hold(t, twin.Constraint)()
 		}
 	}
-	spent, err := repair.Run(ctx, state, f.random(t.Def, "sweep "+string(rune('0'+sweep))), f.Log, repair.Limits{Effort: effort, Again: true})
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "sweep "+string(rune('0'+sweep))), f.Log, repair.Limits{Effort: effort, Again: true, Gentle: sweep == 0})
 	f.budget.spend(spent)
 	for i, twin := range twins {
 		if twin.Err == nil {

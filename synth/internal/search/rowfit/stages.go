@@ -61,7 +61,7 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 	}
 	state := f.compile(ctx, t, task.duties)
 	f.Log.Debug("allocating", "table", t.Def.Name)
-	allocator := allocate.Allocator{State: state, Solver: f.Solver, Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
+	allocator := allocate.Allocator{State: state, Solver: f.Solver, Gentle: f.staysOpen(t.Def), Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
 		f.shared.Lock()
 		defer f.shared.Unlock()
 		return field.Values(ctx, f.oracle, column.Variable)
@@ -70,7 +70,7 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 		return err
 	}
 	f.Log.Debug("repairing", "table", t.Def.Name)
-	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def]})
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def], Gentle: f.staysOpen(t.Def)})
 	if err != nil {
 		return err
 	}

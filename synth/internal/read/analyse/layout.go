@@ -1,0 +1,93 @@
+package analyse
+
+import (
+	"math"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+)
+
+// Layout is what a correlation leaves open about a column's order in the heap.
+type Layout struct {
+	// Run is how many like values lie together, as where each batch's rows do and the batches are in no order.
+	Run int64
+	// Jitter is over how many rows an ascending column is shuffled, as where events arrive late.
+	Jitter int64
+	// InOrder is set if a scan found the rows in physical order, whatever the statistics say.
+	InOrder bool
+}
+
+func (a *analyser) noteLayout(column *catalog.Column, found Layout) {
+	known := a.layouts[column]
+	a.layouts[column] = Layout{max(known.Run, found.Run), max(known.Jitter, found.Jitter), known.InOrder || found.InOrder}
+}
+
+func correlationOf(column *catalog.Column) float64 {
+	if numbers := column.Stats.Slot(catalog.Correlation).Numbers; len(numbers) > 0 {
+		return math.Abs(float64(numbers[0]))
+	}
+	return 0
+}
+
+// heapVisits returns about how many heap pages a scan of a btree visited, and the leading columns by which it read them.
+func heapVisits(n *plan.Node, table *catalog.Table) (visits float64, keys []*catalog.Column) {
+	index, visits := table.Index(n.Index), n.ExactHeapBlocks
+	if bitmaps := inputs(n); n.Type == "Bitmap Heap Scan" && len(bitmaps) == 1 {
+		index = table.Index(bitmaps[0].Index)
+	}
+	if index == nil || index.Method != "btree" || table.Column(index.Keys[0].Column) == nil {
+		return 0, nil
+	}
+	keys = []*catalog.Column{table.Column(index.Keys[0].Column)}
+	if n.Type == "Index Scan" {
+		levels := 1 + math.Ceil(math.Log(float64(max(index.Size.Pages-1, 1)))/math.Log(btreeFanOut))
+		visits = n.Buffers() - levels*n.Loops - rowsRead(n)*float64(index.Size.Pages)/max(estimatedRows(table), 1)
+		for _, subplan := range n.Children {
+			visits -= subplan.Buffers()
+		}
+		if len(index.Keys) > 1 && table.Column(index.Keys[1].Column) != nil {
+			keys = append(keys, table.Column(index.Keys[1].Column))
+		}
+	}
+	return visits, keys
+}
+
+// pagesOf returns on how many of some pages that many rows lie by chance.
+func pagesOf(rows, pages float64) float64 { return pages * -math.Expm1(-rows/pages) }
+
+// readLayout compares the pages that a scan visited with those that its column's correlation explains.
+// If they are far fewer it returns them, and else 0.
+func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) float64 {
+	visits, keys := heapVisits(n, table)
+	rows, size, pages := rowsRead(n), estimatedRows(table), float64(table.Size.Pages)
+	if visits <= 0 || rows < 1.5*n.Loops {
+		return 0
+	}
+	// A bitmap visits a page once. So does an index scan, among the rows of one value.
+	together, perPage, correlation := rows/n.Loops, size/pages, correlationOf(keys[0])
+	if n.Type == "Index Scan" && (len(keys) == 1 || correlationOf(keys[1]) > 0.9) {
+		together = min(together, max(1, size/max(keys[0].Stats.DistinctIn(size), 1)))
+	} else if n.Type == "Index Scan" {
+		together = 1
+	}
+	switch expected := (1-correlation)*rows/together*pagesOf(together, pages) + n.Loops + correlation*rows/perPage; {
+	case visits < 0.7*expected:
+		jumps := max(visits-n.Loops-rows/perPage, 0) / (rows - n.Loops) / (1 - 0.99*correlation)
+		a.noteLayout(keys[0], Layout{Run: int64(math.Ceil(1 / max(jumps, 1/(8*perPage), 4/size)))})
+		return visits
+	case visits > 1.4*expected+fewRows/2:
+		stretch := 2.0 // in pages
+		reached := func() float64 {
+			return expected + correlation*rows/together*pagesOf(together, stretch)*(1-1/stretch)
+		}
+		for stretch < min(pages, 4*together+16) && reached() < visits {
+			stretch *= 1.2
+		}
+		for i, key := range keys {
+			if correlationOf(key) > 0.5 && (i == 0 || visits > rows/together*pagesOf(together, stretch) || visits > rows/2) {
+				a.noteLayout(key, Layout{Jitter: int64(stretch * perPage)})
+			}
+		}
+	}
+	return 0
+}
