@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 	"runtime"
@@ -24,13 +25,15 @@ type Order struct {
 	Strict bool
 	// Run is how many rows that are neighbours by value lie together. Sorted is then a share of such runs.
 	Run int64
+	// Like, if set, is another column whose correlation counts.
+	Like *catalog.Column
 	// Jitter is the length of the stretches within which rows are then shuffled.
 	Jitter int64
 	Seed   uint64
 }
 
 func newOrder(table *catalog.Table, def *catalog.Column, order Order) Order {
-	stats := def.Stats
+	stats := cmp.Or(order.Like, def).Stats
 	correlation := stats.Slot(catalog.Correlation).Numbers
 	if len(correlation) == 0 {
 		return order

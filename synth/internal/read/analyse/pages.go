@@ -39,6 +39,8 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		m.low, m.high = scatteredVisits(n, table), math.Inf(1)
 	case s.repeats == 1 && s.cacheKeys == nil && n.Loops > 1 && clustered > 0 && rowsRead(n) < manyRows:
 		m.high = math.Ceil(clustered * (1 + pageSlack))
+	case s.repeats == 1 && s.cacheKeys == nil && n.Type == "Bitmap Heap Scan" && n.Loops > 1 && n.ExactHeapBlocks > max(4*n.Loops, 5*fewRows) && rowsRead(n) < manyRows:
+		m.low, m.high = math.Floor(n.ExactHeapBlocks*(1-2*pageSlack)), math.Inf(1)
 	case n.Type != "Index Scan" || n.IndexCond == "" || index == nil || index.Method != "btree" || buffers == 0:
 		return
 	case n.Loops == 1 && buffers < rowsRead(n)/2:

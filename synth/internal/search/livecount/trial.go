@@ -43,18 +43,20 @@ type metKey struct {
 
 // Try makes the changes if they bring the focus nearer to its aim and lower the cost of all misses.
 // If it does, the changes then hold the former codes.
-func (s *State) Try(changes []Change, focus *Tally) bool {
+// With sideways, changes that leave the cost as it is are made too.
+func (s *State) Try(changes []Change, focus *Tally, sideways bool) bool {
 	t := &s.trial
+	better := func(saved, drained float64) bool { return saved > leastGain || saved == 0 && (drained > 0 || sideways) }
 	s.begin(changes)
 	// Most proposals do nothing for the focus, so the other counts are only looked at afterwards.
 	helps := s.measure(changes, func(i int) uint64 { return focus.bits[i] }) && better(s.gain())
 	if helps && t.affected.meets(s.assumed) {
 		s.finish(false)
 		s.stopAssuming()
-		return s.Try(changes, focus)
+		return s.Try(changes, focus, sideways)
 	}
 	accept := helps && s.measure(changes, func(i int) uint64 { return ^focus.bits[i] }) && better(s.gain())
-	if helps && !accept {
+	if helps && !accept && len(t.touched) > 0 {
 		focus.blockedBy(slices.MinFunc(t.touched, func(a, b *Tally) int {
 			x, _ := a.gain()
 			y, _ := b.gain()
@@ -92,8 +94,6 @@ func (s *State) conclude(changes []Change, accept bool) {
 
 // leastGain is above the rounding noise of a cost, and below the worth of one row in ten million.
 const leastGain = 1e-18
-
-func better(saved, drained float64) bool { return saved > leastGain || saved == 0 && drained > 0 }
 
 func (s *State) gain() (saved, drained float64) {
 	for _, tally := range s.trial.touched {

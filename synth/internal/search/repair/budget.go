@@ -18,8 +18,10 @@ const (
 
 // budget decides whether a count is worth more effort. A key or a CHECK always is.
 type budget struct {
-	tally    *livecount.Tally
-	visited  bool
+	tally   *livecount.Tally
+	visited bool
+	// resumeAt is how bold the last visit had grown, if it ran out of effort.
+	resumeAt boldness
 	failures int
 	polished int64 // effort spent while near
 }

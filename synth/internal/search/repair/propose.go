@@ -52,7 +52,13 @@ func (s *search) try(m *move) bool {
 			}
 		}
 	}
-	if !s.state.Try(s.changes, tally) {
+	// Where rows of several tables keep a parent in the count, it leaves only once each table has let go of it.
+	sideways := false
+	if first := s.changes[0]; m.action == merge && tally.Measure == view.Rows && tally.Count > 1.2*tally.AimHigh {
+		crowd := s.crowd(first.Dim)
+		sideways = crowd[first.Code] > crowd[first.Dim.Codes.Get(first.Row)] && crowd[first.Code] < 4*first.Dim.Usual
+	}
+	if !s.state.Try(s.changes, tally, sideways) {
 		return false
 	}
 	for _, former := range s.changes {

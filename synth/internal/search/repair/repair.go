@@ -191,6 +191,11 @@ func (s *search) visit(ctx context.Context, tally *livecount.Tally, limit int64)
 		defer func() { tally.AimLow, tally.AimHigh = low, high }()
 	}
 	v.visited = true
+	for v.chooser.boldness < v.resumeAt {
+		v.chooser.embolden()
+	}
+	v.resumeAt = keepOrder
+	start, atLimit := s.effort(), s.work(tally)
 	for work := s.work(tally); ; {
 		s.bulk = work > bulkRows
 		end := s.effort() + baseEffort + int64(effortPerRow*min(work, float64(s.state.Table.Rows)))
@@ -200,8 +205,17 @@ func (s *search) visit(ctx context.Context, tally *livecount.Tally, limit int64)
 			if near {
 				v.polished += s.effort() - began
 			}
-			if ctx.Err() != nil || !more || v.spent() || s.effort() > limit {
+			if ctx.Err() != nil || !more || v.spent() {
 				return ctx.Err()
+			}
+			if s.effort() > limit {
+				// One that is far off and closing in fast may take half of what is left.
+				if left := s.work(tally); left < 0.8*atLimit && v.offBy(0.1) && s.effort()+leastVisit < s.end {
+					atLimit, limit = left, s.effort()+min(s.effort()-start, (s.end-s.effort())/2)
+					continue
+				}
+				v.resumeAt = v.chooser.boldness
+				return nil
 			}
 		}
 		left := s.work(tally)

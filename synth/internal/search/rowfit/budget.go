@@ -8,8 +8,8 @@ import (
 
 // The whole fit's effort, in rows visited. A visit takes some tens of nanoseconds.
 const (
-	baseEffort     = 150_000_000
-	effortPerCount = 1_500_000
+	baseEffort     = 300_000_000
+	effortPerCount = 1_200_000
 	effortPerRow   = 200
 	// firstPassShare is the part that the tables may use before any is revisited.
 	firstPassShare = 0.6
@@ -47,6 +47,6 @@ func (b *budget) forSweeps() int64 { return max(b.total-b.spent.Load(), 0) }
 
 // forVisit returns the effort for a table that has that share in the cost of the missed counts.
 func (b *budget) forVisit(share float64) int64 {
-	const mostAtOnce = 0.25
+	const mostAtOnce = 0.35
 	return int64(float64(b.forSweeps()) * mostAtOnce * max(share, 0.25))
 }

@@ -46,7 +46,7 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 
 // orderOf returns what the statistics do not tell of a dimension's order.
 func (f *fitter) orderOf(dim *table.Dim) table.Order {
-	order := table.Order{Seed: f.needOf(dim).seed}
+	order := table.Order{Seed: f.needOf(dim).seed, Like: f.needOf(dim).follows}
 	for name, field := range dim.Table.Fields {
 		if field.Dim == dim {
 			order.Run = max(order.Run, f.Layouts[dim.Table.Def.Column(name)].Run)

@@ -25,6 +25,8 @@ type need struct {
 	distinct int64
 	// leastDistinct is the most that a plan saw among some of the rows.
 	leastDistinct int64
+	// follows is a column that fixes this one's value, so that both must lie alike.
+	follows *catalog.Column
 	// seed orders the rows. Columns that a CHECK compares share theirs.
 	seed uint64
 }
@@ -148,15 +150,18 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 	if len(c.Terms) == 1 && len(block.Outputs) == 1 && block.Outputs[0].Op == view.Leaf {
 		f.noteVariety(block, int64(c.Low))
 	}
-	if math.IsInf(c.High, 1) {
+	if math.IsInf(c.High, 1) || len(block.Outputs) == 0 {
 		return
 	}
-	rows, combinations := float64(f.Sizes[block.Sources[0].Table]), 1.0
+	rows, combinations, finest := float64(f.Sizes[block.Sources[0].Table]), 1.0, (*catalog.Column)(nil)
 	for _, key := range block.Outputs {
 		if !key.Plain() || f.field(key).Dim == nil {
 			return
 		}
-		combinations *= key.Source.Table.Column(key.Column).Stats.DistinctIn(rows)
+		def := key.Source.Table.Column(key.Column)
+		if combinations *= def.Stats.DistinctIn(rows); finest == nil || def.Stats.DistinctIn(rows) > finest.Stats.DistinctIn(rows) {
+			finest = def
+		}
 	}
 	switch {
 	case len(block.Outputs) == 1 && len(block.Conds) == 0 && len(c.Terms) == 1:
@@ -164,6 +169,11 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 	case c.High < 0.8*combinations && rows > 1000*combinations:
 		// Columns that ascend together make the fewest groups. A group is added by changing one row, but drained by changing thousands.
 		f.alignOrder(block.Outputs)
+	case len(block.Conds) == 0 && c.High < 1.2*finest.Stats.DistinctIn(rows) && c.High < min(combinations, rows)/3:
+		f.alignOrder(block.Outputs)
+		for _, key := range block.Outputs {
+			f.needOf(f.field(key).Dim).follows = finest
+		}
 	}
 }
 
