@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -29,6 +30,32 @@ func orderedInput(n *plan.Node) *plan.Node {
 		n = orderFrom(n)
 	}
 	return n
+}
+
+// appendBelow returns the Append or Merge Append whose order an operator keeps, or nil.
+func appendBelow(n *plan.Node) *plan.Node {
+	for n != nil && !fixesOrder(n) {
+		if n.Type == "Append" || n.Type == "Merge Append" {
+			return n
+		}
+		n = orderFrom(n)
+	}
+	return nil
+}
+
+// orderedInputs is orderedInput for each partition. It returns none if any has no order.
+func orderedInputs(n *plan.Node) (found []*plan.Node) {
+	members := []*plan.Node{n}
+	if union := appendBelow(n); union != nil {
+		members = inputs(union)
+	}
+	for _, member := range members {
+		if orderedInput(member) == nil {
+			return nil
+		}
+		found = append(found, orderedInput(member))
+	}
+	return found
 }
 
 // fixesOrder includes a merge of sorts: each worker reads ahead, so only the merged count tells the position.
@@ -235,6 +262,9 @@ func (a *analyser) firstRow(input *plan.Node, rows []branch, in branch) (out bra
 
 // visitStopped models how far an operator was read before its parent had enough: the counts below hold within that prefix.
 func (a *analyser) visitStopped(child *plan.Node, s scope) {
+	if union := appendBelow(child); union != nil && child.Loops == 1 && union.Loops == 1 && a.visitStoppedUnion(child, union, s) {
+		return
+	}
 	input := orderedInput(child)
 	s.stopped = child.Loops != 1 || !a.cut(input)
 	a.visit(child, s)
@@ -258,4 +288,37 @@ func (a *analyser) visitStopped(child *plan.Node, s scope) {
 		earlier, err := a.amongFirst(input, b, most)
 		return b.where(view.Apply(view.Not, earlier)), err
 	}})
+}
+
+// visitStoppedUnion does so for partitions, of which each was read to a point of its own. It reports whether it could.
+func (a *analyser) visitStoppedUnion(child, union *plan.Node, s scope) bool {
+	members, scans := inputs(union), orderedInputs(union)
+	if len(scans) == 0 || len(scans) > maxGroupedBranches*4 {
+		return false
+	}
+	for i, member := range members {
+		// An Append has finished each member that another followed.
+		finished := union.Type == "Append" && i+1 < len(members) && members[i+1].Loops > 0
+		if table, err := a.schema.scanned(scans[i]); err == nil && rowsRead(scans[i]) >= estimatedRows(table) {
+			finished = true
+		}
+		if !finished && member.Rows.Mean > 0 || member.Loops == 0 {
+			if !a.cut(scans[i]) {
+				return false
+			}
+			a.visitStopped(member, s)
+		}
+	}
+	if s.stopped = false; union.Type == "Merge Append" {
+		a.visit(union, s)
+		s.spare = float64(len(members) - 1) // each has read one row ahead
+	}
+	a.visit(child, s)
+	if last := slices.MaxFunc(scans, func(x, y *plan.Node) int { return cmp.Compare(x.Rows.Mean, y.Rows.Mean) }); child != union && a.prefixes[last] > 20 {
+		read := a.prefixes[last]
+		a.prefixes[last] = math.Floor(read * 0.95)
+		a.emit(child, scope{repeats: 1, processes: 1}, measurement{kind: "position", high: child.Rows.Mean - 1, perView: true, weak: true})
+		a.prefixes[last] = read
+	}
+	return true
 }

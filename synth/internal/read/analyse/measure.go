@@ -131,7 +131,7 @@ func (a *analyser) emit(n *plan.Node, s scope, m measurement) {
 		}
 		m.low, m.high = low, high
 	}
-	if m.high = math.Ceil(m.high * (1 + s.unread)); s.overread {
+	if m.high = math.Ceil(m.high*(1+s.unread)) + s.spare; s.overread {
 		m.low = max(0, math.Floor(m.low*(1-1e-3))-s.processes)
 	}
 	if s.stopped {

@@ -22,8 +22,19 @@ type indexWalk struct {
 	endsAtNull  bool
 }
 
-func (a *analyser) walkOf(join *plan.Node, side int) *indexWalk {
-	scan := orderedInput(inputs(join)[side])
+// walksOf returns a side's walk, or those of its partitions. It returns nil if any is something else.
+func (a *analyser) walksOf(join *plan.Node, side int) (walks []*indexWalk) {
+	for _, scan := range orderedInputs(inputs(join)[side]) {
+		walk := a.walkOf(join, side, scan)
+		if walk == nil {
+			return nil
+		}
+		walks = append(walks, walk)
+	}
+	return walks
+}
+
+func (a *analyser) walkOf(join *plan.Node, side int, scan *plan.Node) *indexWalk {
 	if scan == nil || scan.IndexCond != "" || scan.Loops == 0 {
 		return nil
 	}
@@ -47,24 +58,43 @@ func keepsAll(join *plan.Node, side int) bool {
 	return slices.Contains([][]string{{"Left", "Anti", "Full"}, {"Right", "Right Anti", "Full"}}[side], join.JoinType)
 }
 
-func (w *indexWalk) short() bool { return w != nil && w.read < nearlyAll*w.reach }
+func stoppedShort(walks []*indexWalk) bool {
+	read, reach := 0.0, 0.0
+	for _, w := range walks {
+		read, reach = read+w.read, reach+w.reach
+	}
+	return read < nearlyAll*reach
+}
+
+// rereads reports whether a join goes back over inner rows, as it does for outer rows with equal keys.
+func (a *analyser) rereads(join *plan.Node) bool {
+	outer, inner := inputs(join)[0], inputs(join)[1]
+	if join.InnerUnique || inner.Type == "Materialize" || inner.Type == "Sort" || (join.JoinType == "Semi" || join.JoinType == "Anti") && join.JoinFilter == "" {
+		return false
+	}
+	table, err := a.schema.scanned(outer)
+	return err != nil || table.Index(outer.Index) == nil || !table.Index(outer.Index).Unique || len(table.Index(outer.Index).Keys) > 1
+}
 
 // visitMerge models a merge join, which stops one side when the other ends.
 func (a *analyser) visitMerge(n *plan.Node, s scope) {
 	sides := inputs(n)
-	walks := []*indexWalk{a.walkOf(n, 0), a.walkOf(n, 1)}
+	walks := [][]*indexWalk{a.walksOf(n, 0), a.walksOf(n, 1)}
 	for i, side := range sides {
 		own, walk, input := s, walks[i], orderedInput(side)
 		switch {
-		case i == 1 && !n.InnerUnique && side.Type != "Materialize" && side.Type != "Sort":
-			a.countShare(side, s) // rows that were read again count again
+		case i == 1 && a.rereads(n): // rows that were read again count again
+			for _, scan := range orderedInputs(side) {
+				a.countShare(scan, s)
+				a.countPages(scan, scope{stopped: true})
+			}
 			continue
 		case input != nil && a.prefixes[input] > 0, keepsAll(n, i):
 		case i == 1 && a.prefixes[orderedInput(sides[0])] > 0:
 			own.stopped = true
 		case walk == nil:
-			own.stopped = own.stopped || !walks[1-i].short() && (input == nil || input.IndexCond != "")
-		case !walk.short():
+			own.stopped = own.stopped || !stoppedShort(walks[1-i]) && (input == nil || input.IndexCond != "")
+		case !stoppedShort(walk):
 			a.visitWhole(n, i, walk, own)
 			continue
 		case !s.stopped && a.cut(input):
@@ -80,12 +110,15 @@ func (a *analyser) visitMerge(n *plan.Node, s scope) {
 }
 
 // visitWhole counts a side that was read to about its end. That takes a late key on the other side.
-func (a *analyser) visitWhole(join *plan.Node, side int, walk *indexWalk, s scope) {
-	s.unread = max(s.unread, walk.reach/max(walk.read, 1)-1)
-	if walk.endsAtNull {
-		a.present[walk.scan], s.overread = walk.key.Name, true
-		defer delete(a.present, walk.scan)
+func (a *analyser) visitWhole(join *plan.Node, side int, walks []*indexWalk, s scope) {
+	for _, walk := range walks {
+		s.unread = max(s.unread, min(walk.reach/max(walk.read, 1)-1, 2*(1-nearlyAll)))
+		if walk.endsAtNull {
+			a.present[walk.scan], s.overread = walk.key.Name, true
+			defer delete(a.present, walk.scan)
+		}
 	}
+	walk := walks[len(walks)-1]
 	a.visit(inputs(join)[side], s)
 	other := inputs(join)[1-side]
 	keys := a.outputOrder(other)
@@ -140,6 +173,9 @@ func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
 
 // countShare takes the rows that a scan read as a sample of its table, where it is not known which they were.
 func (a *analyser) countShare(n *plan.Node, s scope) {
+	if n == nil {
+		return
+	}
 	table, err := a.schema.scanned(n)
 	read := n.Rows.Mean + n.RemovedByFilter
 	if err != nil || n.Filter == "" || n.IndexCond+n.RecheckCond != "" || read < fewRows || a.correlated(n) {

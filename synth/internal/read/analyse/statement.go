@@ -25,6 +25,9 @@ type statement struct {
 	distinctOn int
 	// windows holds the different shapes of its windows.
 	windows []windowShape
+	// partitionColumns names the columns that they partition by, and partitionsByMore is set if they use other expressions.
+	partitionColumns []string
+	partitionsByMore bool
 }
 
 // windowShape is what a plan leaves out of a window: how many of the sort keys are of each kind, and whether it has a frame of its own.
@@ -101,6 +104,10 @@ func (s *statement) note(node *pg.Node) {
 func (s *statement) noteWindow(window *pg.WindowDef) {
 	const nonDefaultFrame = 1 // FRAMEOPTION_NONDEFAULT in PostgreSQL's parsenodes.h
 	shape := windowShape{len(window.GetPartitionClause()), len(window.GetOrderClause()), window.GetFrameOptions()&nonDefaultFrame != 0}
+	for _, key := range window.GetPartitionClause() {
+		s.partitionColumns = append(s.partitionColumns, sqltext.LastName(key.GetColumnRef().GetFields()))
+		s.partitionsByMore = s.partitionsByMore || key.GetColumnRef() == nil
+	}
 	if window.GetRefname() != "" {
 		shape.partitionKeys = inheritedKeys
 	}

@@ -23,6 +23,8 @@ type scope struct {
 	// unread is the share of further rows that a nearly whole reading may have left. overread is set if it took in a few NULL keys.
 	unread   float64
 	overread bool
+	// spare is how many rows were read ahead, and would count if the reading went on.
+	spare float64
 	// firstMatch is set when each run stops at its first row.
 	firstMatch bool
 	// cacheKeys is set below Memoize, which runs its input once for each distinct key.
@@ -56,7 +58,7 @@ func (a *analyser) visit(n *plan.Node, s scope) {
 
 func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 	if !streams(n) {
-		s.stopped, s.firstMatch, s.unread, s.overread = false, false, 0, false
+		s.stopped, s.firstMatch, s.unread, s.overread, s.spare = false, false, 0, false, 0
 	}
 	switch {
 	case n.Relation != "" && n.Type != "ModifyTable":
@@ -159,7 +161,7 @@ func (a *analyser) drivenBy(n, driven *plan.Node, s scope) scope {
 	if err != nil || s.cacheKeys != nil {
 		rows = nil
 	}
-	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped, unread: s.unread, overread: s.overread}
+	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped, unread: s.unread, overread: s.overread, spare: s.spare}
 }
 
 // recursiveScope runs the recursive term once for each level but the last.

@@ -51,6 +51,13 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 	}
 	keys := a.outputOrder(b.window.input)
 	p := partition{a, b.window, keys, min(shared, len(keys))}
+	// A key that a condition fixes is not sorted by.
+	if orderKeys := a.statement.windows[0].orderKeys; len(a.statement.windows) == 1 && !a.statement.partitionsByMore && p.shared > 0 && len(keys) < shared+orderKeys {
+		last, _ := splitDirection(keys[p.shared-1])
+		if !slices.Contains(a.statement.partitionColumns, a.outputName(last)) {
+			p.shared = max(len(keys)-orderKeys, 0)
+		}
+	}
 	switch {
 	case kindOf(call).op != "":
 		return p.total(call)
