@@ -84,6 +84,9 @@ linters:
             - {pkg: github.com/pgrepro/pgrepro/internal/copy, desc: imports run downwards}
             - {pkg: github.com/pgrepro/pgrepro/internal/record, desc: imports run downwards}
             - {pkg: github.com/pgrepro/pgrepro/internal/sql, desc: imports run downwards}
+        selfexec:
+          files: ["${base-path}/internal/selfexec/**"]
+          allow: [$gostd]
         synth-model:
           files: ["${base-path}/synth/internal/model/**", "!$test"]
           deny:

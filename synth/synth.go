@@ -139,6 +139,11 @@ func newJob(w *workload.Workload, options *Options) (*buildcopy.Job, error) {
 		for _, rows := range job.Sizes {
 			total += rows
 		}
+		restore, err := adoptSettings(ctx, conn, whole)
+		if err != nil {
+			return nil, err
+		}
+		defer restore()
 		return rowfit.Run(ctx, rowfit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
 			Solver: backEnd, Fitted: job.Stage("fitting", total), Ready: ready, Log: options.Log})
 	}

@@ -26,7 +26,7 @@ var predicates = []struct{ column, sql string }{
 	{"email", "email ILIKE 'bob%'"},
 	{"email", "email ~ '^Cyd[0-9]{2}[a-z]'"},
 	{"email", "email < 'Bob'"},
-	{"email", "replace(email, '@', '') < 'Bob'"},
+	{"email", "replace(email, '@', '') = 'nobody'"},
 	{"city", "city >= 'Milan'"},
 	{"token", "token > '5ec2e7ab-1111-1111-1111-111111111111'"},
 	{"host", "host << '10.0.0.0/8'"},
@@ -204,7 +204,7 @@ func TestLevels(t *testing.T) {
 			t.Errorf("got %+v with the plan %s", viewed.Params, viewed.Plan)
 		}
 		// A pattern's stand-in matches the stand-ins of the values that the real pattern matches.
-		for i, operator := range map[int]string{0: "email LIKE ", 1: "email ILIKE ", 2: "email ~ ", 6: "host << ", 7: "doc @> ", 9: "tags && "} {
+		for i, operator := range map[int]string{0: "email LIKE ", 1: "email ILIKE ", 2: "email ~ ", 7: "host << ", 8: "doc @> ", 10: "tags && "} {
 			p := predicates[i]
 			redacted := operator + catalog.Literal(w.Queries[i].Params[0].Value)
 			got, want := outcomes(t, url, w, "people", p.column, redacted), outcomes(t, url, real, "people", p.column, p.sql)

@@ -72,8 +72,8 @@ func TestOneViewCountedTwiceMeetsHalfway(t *testing.T) {
 
 func TestWhatCannotBeModelledIsListedAndTheRestHolds(t *testing.T) {
 	t.Parallel()
-	r := captureAndReproduce(t, parcels, "SELECT count(*) FROM parcels WHERE strpos(label, note) > 0", "SELECT count(*) FROM parcels WHERE late AND depot = 3")
-	if skipped := r.with(workload.NotModelled); len(skipped) != 1 || skipped[0].Queries[0] != "q1" || !strings.Contains(skipped[0].Reason, "strpos()") {
+	r := captureAndReproduce(t, parcels, "SELECT depot FROM parcels GROUP BY depot HAVING string_agg(label, '') > 'L3'", "SELECT count(*) FROM parcels WHERE late AND depot = 3")
+	if skipped := r.with(workload.NotModelled); len(skipped) != 1 || skipped[0].Queries[0] != "q1" || !strings.Contains(skipped[0].Reason, "aggregate") {
 		t.Errorf("not modelled: %+v", skipped)
 	}
 	if got := r.count(t, "late AND depot = 3"); got != 500 {
@@ -190,4 +190,18 @@ func buffers(t *testing.T, printed []byte) float64 {
 		t.Fatal(err)
 	}
 	return parsed.Root.SharedHit + parsed.Root.SharedRead
+}
+
+func TestACopyForOneQueryHasOnlyWhatThatNeeds(t *testing.T) {
+	t.Parallel()
+	w := capturetest.Workload(t, production(t, parcels+`
+		CREATE TABLE depots AS SELECT i AS id FROM generate_series(0, 9) i;
+		CREATE VIEW late_parcels AS SELECT * FROM parcels WHERE late;`),
+		"SELECT count(*) FROM depots", "SELECT count(*) FROM late_parcels WHERE depot = 3")
+	r := reproduce(t, w, synth.Options{Queries: []string{"q2"}})
+	if pgtest.Value[bool](t, r.url, "SELECT to_regclass('depots') IS NOT NULL") {
+		t.Error("the copy has a table that the query does not read")
+	}
+	w.Queries = w.Queries[1:]
+	r.compare(t, 1)
 }

@@ -32,7 +32,9 @@ type circumstances struct {
 	folded bool
 }
 
-func (s scope) allRoles() []string { return strings.FieldsFunc(s.roles, func(r rune) bool { return r == 0 }) }
+func (s scope) allRoles() []string {
+	return strings.FieldsFunc(s.roles, func(r rune) bool { return r == 0 })
+}
 
 func (s scope) path() []string { return names.Path(s.searchPath, s.allRoles()...) }
 

@@ -170,8 +170,7 @@ func TestImpossibleColumns(t *testing.T) {
 	}
 
 	f.load(f.build(f.original("money", "i * i", 500)))
-	f.expect("bool_and(v IN (SELECT v FROM original))", "count(DISTINCT v) = 101")
-	warned("type=money")
+	f.expect("count(DISTINCT v) = 500")
 }
 
 func TestBorrowedValuesMatch(t *testing.T) {

@@ -1,7 +1,10 @@
 package analyse
 
 import (
+	"flag"
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -10,7 +13,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
-// These plans are written by hand, to pin down what one server cannot show: each version's spelling, and exact rounding.
+// The plans in testdata are written by hand, to pin down what one server cannot show: each version's spelling, and exact rounding.
 // Plans from real servers are tested in synth/fidelity.
 
 func snapshot() *catalog.Snapshot {
@@ -38,71 +41,44 @@ func analysed(sql, root string) []string {
 	return lines
 }
 
-func node(kind, rows string, loops int, fields string, children ...string) string {
-	return fmt.Sprintf(`{"Node Type": %q, "Actual Rows": %s, "Actual Loops": %d, %s "Plans": [%s]}`, kind, rows, loops, fields, strings.Join(children, ","))
-}
+var update = flag.Bool("update", false, "rewrite the counts in testdata/plans")
 
-func scan(table, rows string, loops int, fields string, children ...string) string {
-	return node("Seq Scan", rows, loops, fmt.Sprintf(`"Schema": "public", "Relation Name": %q, "Alias": %[1]q, %s`, table, fields), children...)
-}
+// A planCase is a file with a statement, its plan's root in JSON, and the counts that follow.
+type planCase struct{ path, input, sql, root, counts string }
 
-func subplan(name, fields string) string {
-	return scan("b", "40", 1, fmt.Sprintf(`"Parent Relationship": "SubPlan", "Subplan Name": %q, "Output": ["b.y"], %s`, name, fields))
-}
-
-const (
-	notIn      = "SELECT * FROM a WHERE x NOT IN (SELECT y FROM b)"
-	notInCount = "7: a where NOT(exists(b where (a.x = b.y)))"
-)
-
-var cases = []struct {
-	name, sql, root string
-	want            []string
-}{
-	{"one loop is exact, and tells the table's size", "", scan("a", "10", 1, `"Filter": "(a.x < 5)", "Rows Removed by Filter": 1190,`),
-		[]string{"10: a where a.x < 5", "1200: a"}},
-	{"workers share a parallel scan", "", node("Gather", "31", 1, `"Workers Launched": 2,`, scan("a", "10", 3, `"Parallel Aware": true, "Filter": "(a.x < 5)",`)),
-		[]string{"29 to 31: a where a.x < 5"}},
-	{"two decimals make it exact", "", node("Gather", "31.00", 1, `"Workers Launched": 2,`, scan("a", "10.33", 3, `"Parallel Aware": true, "Filter": "(a.x < 5)",`)),
-		[]string{"31: a where a.x < 5"}},
-	{"workers each repeat a plain scan", "", node("Gather", "30", 1, `"Workers Launched": 2,`, scan("a", "10", 3, `"Filter": "(a.x < 5)",`)),
-		[]string{"10: a where a.x < 5"}},
-	{"a plan that never ran gives no counts", "", node("Nested Loop", "0", 0, "", scan("a", "0", 0, ""), scan("b", "0", 0, "")),
-		[]string{"skipped: the plan is an estimate, so the rows follow the statistics alone"}},
-	{"a join undoes its inner side's rounding", "", node("Nested Loop", "200", 1, `"Join Type": "Inner",`, scan("a", "1000", 1, ""), scan("b", "0", 1000, `"Index Cond": "(b.y = a.x)",`)),
-		[]string{"200: a, b where (b.y = a.x)"}},
-	{"a subplan on 15 needs the statement", notIn, scan("a", "7", 1, `"Filter": "(NOT (hashed SubPlan 1))",`, subplan("SubPlan 1", "")),
-		[]string{notInCount, "40: b"}},
-	{"a subplan on 13 has alternatives", notIn, scan("a", "7", 1, `"Filter": "(NOT (alternatives: SubPlan 1 or hashed SubPlan 2))",`, subplan("SubPlan 1", "")),
-		[]string{notInCount}},
-	{"a subplan on 17 shows its test", "", scan("a", "7", 1, `"Filter": "(NOT (ANY (a.x = (hashed SubPlan 1).col1)))",`, subplan("SubPlan 1", "")),
-		[]string{notInCount}},
-	{"a subplan without its statement is listed", "", scan("a", "7", 1, `"Filter": "(NOT (hashed SubPlan 1))",`, subplan("SubPlan 1", "")),
-		[]string{"skipped: the statement does not show what SubPlan 1 is compared with"}},
-	{"a limit tells how far the scan read", "SELECT * FROM a WHERE x = 1 LIMIT 5", node("Limit", "5", 1, "", scan("a", "5", 1, `"Filter": "(a.x = 1)", "Rows Removed by Filter": 595,`)),
-		[]string{"5: a where a.x = 1 AND (row(a)) among the first 600 (row(a)) of a", "0 to 4: a where a.x = 1 AND (row(a)) among the first 596 (row(a)) of a"}},
-	{"a limit that was not reached cuts nothing", "SELECT * FROM a WHERE x = 1 LIMIT 50", node("Limit", "5", 1, "", scan("a", "5", 1, `"Filter": "(a.x = 1)",`)),
-		[]string{"5: a where a.x = 1"}},
-	{"an empty outer side counts, though the hash table was never built", "",
-		node("Hash Join", "0", 1, `"Join Type": "Inner", "Hash Cond": "(a.x = b.y)",`, scan("a", "0", 1, `"Filter": "(a.y = 3)",`), node("Hash", "0", 0, "", scan("b", "0", 0, ""))),
-		[]string{"0: a where a.y = 3"}},
-	{"an unknown operator hides only its own count", "", node("Hash Join", "9", 1, `"Join Type": "Inner",`, node("Future Scan", "3", 1, ""), scan("b", "4", 1, `"Filter": "(b.x > b.y)",`)),
-		[]string{"4: b where (b.y < b.x)", "skipped: the operator Future Scan is not modelled"}},
+func planCases(t testing.TB) (cases []planCase) {
+	paths, _ := filepath.Glob("testdata/plans/*.txt")
+	if len(paths) == 0 {
+		t.Fatal("no cases")
+	}
+	for _, path := range paths {
+		text, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		c := planCase{path: path}
+		c.input, c.counts, _ = strings.Cut(string(text), "-- counts --\n")
+		c.sql, c.root, _ = strings.Cut(strings.TrimPrefix(c.input, "-- sql --\n"), "-- plan --\n")
+		cases = append(cases, c)
+	}
+	return cases
 }
 
 func TestPlansBecomeConstraints(t *testing.T) {
-	for _, c := range cases {
-		got := analysed(c.sql, c.root)
-		for _, want := range c.want {
-			if !slices.Contains(got, want) {
-				t.Errorf("%s: want %q among:\n%s", c.name, want, strings.Join(got, "\n"))
+	for _, c := range planCases(t) {
+		got := strings.Join(analysed(strings.TrimSpace(c.sql), c.root), "\n") + "\n"
+		if *update {
+			if err := os.WriteFile(c.path, []byte(c.input+"-- counts --\n"+got), 0o644); err != nil {
+				t.Fatal(err)
 			}
+		} else if got != c.counts {
+			t.Errorf("%s gives\n%swant\n%s", c.path, got, c.counts)
 		}
 	}
 }
 
 func FuzzPlan(f *testing.F) {
-	for _, c := range cases {
+	for _, c := range planCases(f) {
 		f.Add(c.sql, c.root)
 	}
 	f.Fuzz(func(t *testing.T, sql, root string) {

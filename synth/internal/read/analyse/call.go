@@ -25,6 +25,10 @@ func (a *analyser) call(tree *pg.Node, b branch) (*view.Expr, error) {
 		if err != nil {
 			return false
 		}
+		if slices.ContainsFunc(node.GetBoolExpr().GetArgs(), usesSubplan) { // it may stand for an IN whose test is unknown
+			err = errNotColumns
+			return false
+		}
 		var e *view.Expr
 		isInput := usesSubplan(node)
 		if isInput {

@@ -146,6 +146,7 @@ func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
 	if ended == nil || len(a.sortKeys(ended)) == 0 {
 		return
 	}
+	a.keepsLastKey(ended, other, s)
 	read := a.prefixes[stopped]
 	for _, bound := range []struct{ count, low, high float64 }{{read, 0, 0}, {math.Floor(read * 0.99), 1, math.Inf(1)}} {
 		beyond := func(b branch) (branch, error) {
@@ -169,6 +170,26 @@ func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
 			a.emit(other, s, measurement{kind: "position", low: bound.low, high: bound.high, perView: true, weak: true, change: beyond})
 		}
 	}
+}
+
+// sampledRows is how many rows ANALYZE reads by default.
+const sampledRows = 30_000
+
+// keepsLastKey allows no key past the histogram of a table that was sampled whole. Unlike a prefix, slices can count that.
+func (a *analyser) keepsLastKey(scan, side *plan.Node, s scope) {
+	text, order := splitDirection(a.sortKeys(scan)[0])
+	a.emit(side, s, measurement{kind: "position", perView: true, weak: true, quiet: true, change: func(b branch) (branch, error) {
+		key, err := a.value(text, b)
+		if err != nil || !key.Plain() || order.descending || estimatedRows(key.Source.Table) > sampledRows {
+			return b, errUnknownName
+		}
+		stats := key.Source.Table.Column(key.Column).Stats
+		bounds := stats.Slot(catalog.Histogram).Values
+		if len(bounds) == 0 || len(stats.Slot(catalog.CommonValues).Values) > 0 {
+			return b, errUnknownName
+		}
+		return b.where(&view.Expr{Op: view.Leaf, Source: key.Source, Column: key.Column, SQL: column.Variable + " > " + catalog.Literal(bounds[len(bounds)-1])}), nil
+	}})
 }
 
 // countShare takes the rows that a scan read as a sample of its table, where it is not known which they were.

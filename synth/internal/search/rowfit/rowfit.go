@@ -36,7 +36,7 @@ const maxRows = math.MaxInt32 - 1
 type Input struct {
 	Workload *workload.Workload
 	*analyse.Analysis
-	// Conn reaches a database in which the workload's types and functions exist. It is only asked questions.
+	// Conn reaches a database in which the workload's types, functions and settings exist. It is only asked questions.
 	Conn *pgx.Conn
 	Seed uint64
 	// SliceRows is about the most rows that are fitted at once.
@@ -95,12 +95,6 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	if err := f.layOut(); err != nil {
 		return nil, err
 	}
-	restore, err := adoptSettings(ctx, in.Conn, in.Workload)
-	if err != nil {
-		return nil, err
-	}
-	defer restore()
-
 	order := f.order()
 	var constraints []*view.Constraint
 	for _, def := range order {

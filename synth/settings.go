@@ -1,4 +1,4 @@
-package rowfit
+package synth
 
 import (
 	"context"

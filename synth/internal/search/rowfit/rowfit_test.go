@@ -1,0 +1,106 @@
+package rowfit
+
+import (
+	"fmt"
+	"log/slog"
+	"runtime"
+	"sync"
+	"testing"
+
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
+	"github.com/pgrepro/pgrepro/synth/internal/model/dataset"
+	"github.com/pgrepro/pgrepro/synth/internal/read/analyse"
+	"github.com/pgrepro/pgrepro/synth/internal/search/searchtest"
+	"github.com/pgrepro/pgrepro/synth/internal/search/solver"
+)
+
+const whole, sliced = 1_000_000, 200
+
+func fitted(t *testing.T, p *searchtest.Problem, seed uint64, sliceRows int64) (searchtest.Rows, []workload.Outcome) {
+	t.Helper()
+	builtin, err := solver.New("builtin")
+	if err != nil {
+		t.Fatal(err)
+	}
+	sizes := map[*catalog.Table]int64{p.Parent: int64(len(p.Known[p.Parent])), p.Child: int64(len(p.Known[p.Child]))}
+	rows, guard := searchtest.Rows{}, sync.Mutex{}
+	outcomes, err := Run(t.Context(), Input{
+		Workload: &workload.Workload{Catalog: p.Catalog}, Analysis: &analyse.Analysis{Constraints: p.Constraints, Sizes: sizes, FullSizes: sizes},
+		Seed: seed, SliceRows: sliceRows, Solver: builtin, Fitted: func(int64) {}, Log: slog.New(slog.DiscardHandler),
+		Ready: func(data dataset.Table) error {
+			guard.Lock()
+			defer guard.Unlock()
+			rows[data.Definition()] = searchtest.Read(t, data)
+			return nil
+		},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if broken := p.Broken(rows); broken != "" {
+		t.Errorf("seed %d: the rows break %s", seed, broken)
+	}
+	return rows, outcomes
+}
+
+func TestAProblemMadeFromKnownRowsIsSolved(t *testing.T) {
+	for seed := range uint64(12) {
+		p := searchtest.New(seed, 4)
+		rows, outcomes := fitted(t, p, seed, whole)
+		for i, c := range p.Constraints {
+			if got := rows.Count(c); got != c.Low || outcomes[i].Status != workload.Met {
+				t.Errorf("seed %d: %g, want %g: %+v", seed, got, c.Low, outcomes[i])
+			}
+		}
+	}
+}
+
+func TestOutcomesTellTheTruthWhenCountsConflict(t *testing.T) {
+	for seed := range uint64(2) {
+		p := searchtest.New(seed, 3)
+		twin := *p.Constraints[0]
+		twin.Low, twin.High = 2*twin.Low+50, 2*twin.Low+50
+		p.Constraints = append(p.Constraints, &twin)
+		rows, outcomes := fitted(t, p, seed, whole)
+		for i, c := range p.Constraints {
+			if got := rows.Count(c); float64(outcomes[i].Reached) != got || (outcomes[i].Status == workload.Met) != (got == c.Low) {
+				t.Errorf("seed %d: the rows give %g, but: %+v", seed, got, outcomes[i])
+			}
+		}
+	}
+}
+
+func TestASeedGivesTheSameRowsOnAnyNumberOfCores(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	for _, sliceRows := range []int64{whole, sliced} {
+		printed := func(seed uint64, cores int) string {
+			runtime.GOMAXPROCS(cores)
+			p := searchtest.New(7, 4)
+			rows, _ := fitted(t, p, seed, sliceRows)
+			return fmt.Sprint(rows[p.Parent], rows[p.Child])
+		}
+		if one := printed(1, 1); one != printed(1, 8) || one == printed(2, 1) {
+			t.Errorf("slices of %d rows: the rows do not follow the seed alone", sliceRows)
+		}
+	}
+}
+
+func TestWhatSlicesCallMetIsMet(t *testing.T) {
+	met := 0
+	for seed := range uint64(6) {
+		p := searchtest.New(seed, 3)
+		rows, outcomes := fitted(t, p, seed, sliced)
+		for i, c := range p.Constraints {
+			if outcomes[i].Status != workload.Met {
+				continue
+			}
+			if met++; rows.Count(c) != c.Low {
+				t.Errorf("seed %d: the rows give %g, but: %+v", seed, rows.Count(c), outcomes[i])
+			}
+		}
+	}
+	if met < 9 {
+		t.Errorf("only %d of 18 counts are met", met)
+	}
+}
