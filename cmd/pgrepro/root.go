@@ -28,6 +28,7 @@ func commands() []*cobra.Command {
 		newExportCommand(),
 		newSynthCommand(),
 		newVerifyCommand(),
+		newAdviseCommand(),
 		newTryCommand(),
 		newRestoreCommand(),
 		newServerCommand(),

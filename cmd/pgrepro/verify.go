@@ -1,11 +1,8 @@
 package main
 
 import (
-	"bytes"
 	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
+	"io"
 
 	"github.com/spf13/cobra"
 
@@ -17,13 +14,13 @@ import (
 
 func newVerifyCommand() *cobra.Command {
 	var m measurement
-	var html string
+	var html reportFile
 	cmd := &cobra.Command{
 		Use:   "verify [BUNDLE...]",
 		Short: "Run the captured queries on the copy, and compare with production",
 		Long: `Verify runs each captured query on the copy, in a transaction that is rolled back,
 and compares plan, row counts and time with the capture. A query is reproduced
-when its plan is identical and every operator's row counts are within 2x.
+when its plan is identical, and its row counts and other work are within 2x.
 
 SCAN, JOIN and GROUP are relative errors of row counts, and LATENCY that of the
 operators' shares of time. WORST is the largest ratio at any one operator, and
@@ -33,8 +30,8 @@ It exits with 3 if a plan differs, a query fails, or the copy has changed.`,
 		Example: "  pgrepro verify slow.zip --out copy --html report.html\n" +
 			"  pgrepro verify --store captures --target postgres:///copy --json",
 		RunE: func(cmd *cobra.Command, bundles []string) error {
-			if _, err := os.Stat(filepath.Dir(html)); err != nil {
-				return usageErrorf("the report cannot be written: %w", err)
+			if err := html.check(); err != nil {
+				return err
 			}
 			return m.use(cmd, bundles, func(replica *replay.Copy, w *workload.Workload) error {
 				options := verify.Options{Runs: m.runs, Timeout: m.timeout, Distributions: html != "", Log: logger(cmd)}
@@ -47,9 +44,7 @@ It exits with 3 if a plan differs, a query fails, or the copy has changed.`,
 				} else {
 					err = report.Text(cmd.OutOrStdout(), result, m.trees)
 				}
-				if html != "" {
-					err = errors.Join(err, writeReport(html, result))
-				}
+				err = errors.Join(err, html.write(func(page io.Writer) error { return report.HTML(page, result) }))
 				if err == nil && !result.OK {
 					return exitError{errors.New(result.Failure()), exitCheckFailed}
 				}
@@ -58,19 +53,6 @@ It exits with 3 if a plan differs, a query fails, or the copy has changed.`,
 		},
 	}
 	m.addFlags(cmd.Flags(), 1)
-	cmd.Flags().StringVar(&html, "html", "", "also write a self-contained report to this `file`")
+	html.addFlag(cmd.Flags())
 	return cmd
-}
-
-func writeReport(path string, result *verify.Result) error {
-	var page bytes.Buffer
-	err := report.HTML(&page, result)
-	if err == nil {
-		// It shows the queries' constants, and whatever values the statistics still hold.
-		err = os.WriteFile(path, page.Bytes(), 0o600)
-	}
-	if err != nil {
-		return fmt.Errorf("writing the report: %w", err)
-	}
-	return nil
 }

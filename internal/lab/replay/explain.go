@@ -20,6 +20,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // Options says how to run a query.
@@ -32,6 +33,10 @@ type Options struct {
 	Settings map[string]string
 	// NewSession runs the query in a new server process.
 	NewSession bool
+	// Untimed leaves out the operators' clocks, which slow a plan with many rows.
+	Untimed bool
+	// Prelude is run first, as the tables' owner, and rolled back with the query.
+	Prelude []string
 }
 
 // Explain returns the query's plan on the copy, in EXPLAIN's JSON. Writes are rolled back,
@@ -50,13 +55,38 @@ func (c *Copy) Explain(ctx context.Context, query *workload.Query, options Optio
 		if written, err = c.writtenTables(text); err != nil {
 			return err
 		}
-		text, err = explain(ctx, tx, "ANALYZE, BUFFERS, ", statement)
+		text, err = explain(ctx, tx, fmt.Sprintf("ANALYZE, BUFFERS, TIMING %t, ", !options.Untimed), statement)
 		return err
 	})
-	if len(written) > 0 {
+	if len(written) > 0 && !c.disposable {
 		err = errors.Join(err, plannerinputs.Restore(context.WithoutCancel(ctx), c.db, c.Record, written...))
 	}
 	return text, err
+}
+
+// Digest runs a query that only reads, and returns a text that tells its rows, in any order, from other rows.
+func (c *Copy) Digest(ctx context.Context, query workload.Query, options Options) (digest string, err error) {
+	tree, err := sqltext.Parse(query.SQL)
+	if err != nil || len(tree.GetStmts()) != 1 {
+		return "", cmp.Or(err, errors.New("it is not one statement"))
+	}
+	inner, err := sqltext.Deparse(tree.GetStmts()...)
+	if err != nil {
+		return "", err
+	}
+	query.SQL = "SELECT count(*) || ' ' || coalesce(sum(hashtextextended(pgrepro_row::text, 0)), 0) FROM (" + inner + ") pgrepro_row"
+	err = c.Within(ctx, &query, options, func(tx pgx.Tx) error {
+		statement, err := c.prepare(ctx, tx, &query)
+		if err != nil {
+			return err
+		}
+		rows, err := single(ctx, tx, statement)
+		if err == nil {
+			digest = string(rows[0][0])
+		}
+		return err
+	})
+	return digest, err
 }
 
 // Within calls use in a transaction that has the query's role, settings and clock, and rolls it back.
@@ -85,6 +115,11 @@ func (c *Copy) Within(ctx context.Context, query *workload.Query, options Option
 	tx, err := c.session.Begin(ctx)
 	if err != nil {
 		return err
+	}
+	for _, statement := range options.Prelude {
+		if _, err := single(ctx, tx, statement); err != nil {
+			return err
+		}
 	}
 	if query != nil {
 		if err := c.imitate(ctx, tx, query); err != nil {

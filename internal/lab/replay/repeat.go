@@ -18,13 +18,7 @@ var ErrTimeout = errors.New("it ran longer than --timeout")
 func (c *Copy) Repeat(ctx context.Context, query *workload.Query, runs int, options Options) ([]*plan.Plan, error) {
 	var plans []*plan.Plan
 	for range 1 + runs {
-		text, err := c.Explain(ctx, query, options)
-		if sqlstate.Of(err) == sqlstate.Cancelled && options.Timeout > 0 && ctx.Err() == nil {
-			return nil, fmt.Errorf("%w, %s", ErrTimeout, options.Timeout)
-		} else if err != nil {
-			return nil, err
-		}
-		run, err := plan.Parse(text)
+		run, err := c.Once(ctx, query, options)
 		if err != nil {
 			return nil, err
 		}
@@ -33,4 +27,15 @@ func (c *Copy) Repeat(ctx context.Context, query *workload.Query, runs int, opti
 		}
 	}
 	return plans[1:], nil
+}
+
+// Once returns the plan of one run.
+func (c *Copy) Once(ctx context.Context, query *workload.Query, options Options) (*plan.Plan, error) {
+	text, err := c.Explain(ctx, query, options)
+	if sqlstate.Of(err) == sqlstate.Cancelled && options.Timeout > 0 && ctx.Err() == nil {
+		return nil, fmt.Errorf("%w, %s", ErrTimeout, options.Timeout)
+	} else if err != nil {
+		return nil, err
+	}
+	return plan.Parse(text)
 }

@@ -36,6 +36,8 @@ type Copy struct {
 	db      *copydb.DB
 	session *pgx.Conn
 	started *localpg.Server // set if Open started the server
+	// disposable is set for a clone, which is dropped and so never restored.
+	disposable bool
 }
 
 // Open opens a finished copy. A private server that is not running is started, and stopped again by Close.
@@ -122,7 +124,7 @@ func (c *Copy) Restore(ctx context.Context) error {
 		return err
 	}
 	for _, sql := range undo {
-		if err := c.db.Run(ctx, copydb.Step{What: "undoing a trial", SQL: sql}); err != nil {
+		if err := c.db.Run(ctx, copydb.Step{Admin: sql == dropTrigrams, What: "undoing a trial", SQL: sql}); err != nil {
 			return err
 		}
 	}

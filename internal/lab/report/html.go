@@ -8,6 +8,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/pgrepro/pgrepro/internal/lab/advise"
 	"github.com/pgrepro/pgrepro/internal/lab/verify"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/text/safetext"
@@ -48,12 +49,17 @@ var pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{
 	"text": safetext.Block, "short": safetext.Short,
 	"tone":   func(v verify.Verdict) string { return tones[v] },
 	"source": func(s workload.PlanSource) string { return cmp.Or(sources[s], string(s)) },
-	"next":   func(i int) int { return i + 1 },
+	"gain":   gain, "caveats": caveats, "noFix": noFix, "together": together, "alsoNeeds": alsoNeeds, "size": size,
+	"next": func(i int) int { return i + 1 },
 }).Parse(pageSource))
 
 // HTML writes verify's result as one page, which needs no script, network or other file.
-func HTML(w io.Writer, r *verify.Result) error {
-	view := page{Result: r, Style: template.CSS(pageStyle), Tone: "bad"}
+func HTML(w io.Writer, r *verify.Result) error { return AdviceHTML(w, &advise.Result{Verified: r}) }
+
+// AdviceHTML writes the same page with each query's diagnosis and fixes.
+func AdviceHTML(w io.Writer, advice *advise.Result) error {
+	r := advice.Verified
+	view := page{Result: r, Set: advice.Set, Style: template.CSS(pageStyle), Tone: "bad"}
 	if r.OK {
 		if view.Tone = "warn"; r.Summary.Reproduced == r.Summary.Queries {
 			view.Tone = "good"
@@ -64,6 +70,9 @@ func HTML(w io.Writer, r *verify.Result) error {
 	}
 	for i, q := range r.Queries {
 		view.Sections = append(view.Sections, newSection(i, q, view.Plots))
+		if i < len(advice.Queries) {
+			view.Sections[i].Advice = advice.Queries[i]
+		}
 	}
 	return pageTemplate.Execute(w, view)
 }
@@ -73,12 +82,14 @@ type page struct {
 	Style    template.CSS
 	Tone     string
 	Sections []section
+	Set      *advise.Set
 	Plots    []plot
 }
 
 // section is one query's part of the page.
 type section struct {
 	*verify.Query
+	Advice *advise.Query
 	Anchor string
 	Lines  []line
 	// Slowest holds production's bottleneck and the copy's.

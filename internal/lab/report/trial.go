@@ -2,6 +2,7 @@ package report
 
 import (
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/lab/trial"
@@ -30,6 +31,9 @@ func Trial(w io.Writer, r *trial.Result, allTrees bool) error {
 	}
 	writeEffects(&out, "QUERY", r.Queries)
 	writeParagraph(&out, append(notes, r.Notes...))
+	if r.Migration != nil {
+		writeMigration(&out, r.Migration)
+	}
 	_, err := io.WriteString(w, out.String())
 	return err
 }
@@ -73,4 +77,21 @@ func work(m *trial.Measurement) [3]string {
 		return [3]string{"?", "?", "over " + milliseconds(m.MS)}
 	}
 	return [3]string{count(m.RowsRead), count(m.Buffers), milliseconds(m.MS)}
+}
+
+func writeMigration(out *strings.Builder, applied *trial.Applied) {
+	if len(applied.Locks) > 0 {
+		out.WriteString("\n")
+		table := columns{align: "llrl"}
+		table.add("TABLE", "STRONGEST LOCK", "LINE", "IT BLOCKS")
+		for _, lock := range applied.Locks {
+			table.add(safetext.Short(lock.Table, nameWidth), lock.Mode, strconv.Itoa(lock.Line), lock.Blocks)
+		}
+		table.writeTo(out)
+	}
+	rewritten := "The migration rewrites no table."
+	if len(applied.Rewritten) > 0 {
+		rewritten = "The migration rewrites " + strings.Join(applied.Rewritten, ", ") + "."
+	}
+	writeParagraph(out, append([]string{rewritten}, applied.Notes...))
 }

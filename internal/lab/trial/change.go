@@ -13,11 +13,12 @@ type Change struct {
 	statements []string
 	settings   map[string]string
 	rewrite    string
+	migration  migration
 }
 
 // Empty reports whether there is nothing to try.
 func (c *Change) Empty() bool {
-	return len(c.statements) == 0 && len(c.settings) == 0 && c.rewrite == ""
+	return len(c.statements) == 0 && len(c.settings) == 0 && c.rewrite == "" && c.migration == nil
 }
 
 // AddIndex takes CREATE INDEX and CREATE STATISTICS statements, or an index in short: "orders (shop_id)".

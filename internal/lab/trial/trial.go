@@ -1,4 +1,4 @@
-// Package trial measures what an index, a setting or a rewrite does to the captured
+// Package trial measures what an index, a setting, a rewrite or a migration does to the captured
 // queries on a copy, and leaves the copy as it was.
 package trial
 
@@ -20,6 +20,8 @@ type Options struct {
 	Runs int
 	// Timeout bounds one run. Zero is no bound.
 	Timeout time.Duration
+	// MaxSlowdown is how many times its former work a query may do. Zero is no limit.
+	MaxSlowdown float64
 }
 
 // Run measures the queries before and after the change. On both sides the planner has production's inputs.
@@ -56,15 +58,23 @@ func Run(ctx context.Context, replica *replay.Copy, queries []*workload.Query, c
 		}
 		r.Queries = append(r.Queries, q)
 	}
-	err = replica.Try(ctx, change.statements, func() error {
+	measureAll := func(changed *replay.Copy) error {
 		for i, captured := range queries {
 			if q := r.Queries[i]; q.Error == "" {
-				q.measureAfter(ctx, replica, *captured, change, options)
+				q.measureAfter(ctx, changed, *captured, change, options)
 			}
 		}
 		return ctx.Err()
+	}
+	if change.migration == nil {
+		return r, replica.Try(ctx, change.statements, func() error { return measureAll(replica) })
+	}
+	return r, replica.WithClone(ctx, func(clone *replay.Copy) (err error) {
+		if r.Migration, err = change.migration.apply(ctx, clone); err != nil {
+			return err
+		}
+		return measureAll(clone)
 	})
-	return r, err
 }
 
 func (q *Query) measureAfter(ctx context.Context, replica *replay.Copy, query workload.Query, change Change, options Options) {
@@ -76,6 +86,7 @@ func (q *Query) measureAfter(ctx context.Context, replica *replay.Copy, query wo
 		q.Error = "after the change: " + err.Error()
 		return
 	}
+	q.judge(options.MaxSlowdown)
 	q.PlanChanged = !SamePlan(q.Before, q.After)
 	before, after := q.Before.Plan.Root.Rows.Mean, q.After.Plan.Root.Rows.Mean
 	if !q.Before.TimedOut && !q.After.TimedOut && before != after {

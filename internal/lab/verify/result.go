@@ -28,6 +28,8 @@ type Result struct {
 
 	Database      string         `json:"-"`
 	Distributions []Distribution `json:"-"`
+
+	conditions Conditions
 }
 
 // Scaled reports whether the copy holds only a share of the large tables' rows.

@@ -28,6 +28,39 @@ type Options struct {
 
 // Run checks the copy, and compares each of the workload's queries with its run there.
 func Run(ctx context.Context, replica *replay.Copy, w *workload.Workload, options Options) (*Result, error) {
+	r, err := Begin(ctx, replica, w)
+	if err != nil {
+		return nil, err
+	}
+	for i, captured := range w.Queries {
+		options.Log.Debug("replaying", "query", captured.Label(), "number", i+1, "of", len(w.Queries))
+		if r.Add(ctx, replica, captured, options); ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+	}
+	return r, r.Finish(ctx, replica, options)
+}
+
+// Add runs one query on the copy, and compares it.
+func (r *Result) Add(ctx context.Context, replica *replay.Copy, captured *workload.Query, options Options) *Query {
+	q := newQuery(captured, replica.Record)
+	if err := q.replay(ctx, replica, captured, r.conditions, options); err != nil {
+		q.Error = err.Error()
+	}
+	q.Verdict, r.Queries = q.judge(), append(r.Queries, q)
+	return q
+}
+
+// Finish sums up the queries that were added.
+func (r *Result) Finish(ctx context.Context, replica *replay.Copy, options Options) error {
+	if r.Conclude(); options.Distributions {
+		return r.measureDistributions(ctx, replica)
+	}
+	return nil
+}
+
+// Begin checks the copy, and returns a result with no queries yet.
+func Begin(ctx context.Context, replica *replay.Copy, w *workload.Workload) (*Result, error) {
 	r := &Result{
 		Database: w.Catalog.Database.Name, ProductionVersion: w.Catalog.Major(), CopyVersion: replica.Major(),
 		Scale: replica.Record.Scale, Notes: []string{}, Problems: []Problem{},
@@ -46,23 +79,7 @@ func Run(ctx context.Context, replica *replay.Copy, w *workload.Workload, option
 		r.note("The copy holds %g of the large tables' rows. Row counts are compared after scaling, and times are not comparable.", r.Scale)
 	}
 	r.noteWarnings(replica.Record.Warnings)
-
-	for i, captured := range w.Queries {
-		options.Log.Debug("replaying", "query", captured.Label(), "number", i+1, "of", len(w.Queries))
-		q := newQuery(captured, replica.Record)
-		if err := q.replay(ctx, replica, captured, conditions, options); ctx.Err() != nil {
-			return nil, ctx.Err()
-		} else if err != nil {
-			q.Error = err.Error()
-		}
-		r.Queries = append(r.Queries, q)
-	}
-	if options.Distributions {
-		if err := r.measureDistributions(ctx, replica); err != nil {
-			return nil, err
-		}
-	}
-	r.Conclude()
+	r.conditions = conditions
 	return r, nil
 }
 

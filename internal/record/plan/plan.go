@@ -23,7 +23,8 @@ type Plan struct {
 
 // JIT tells how long compiling took.
 type JIT struct {
-	Timing struct {
+	Functions int `json:"Functions,omitempty"`
+	Timing    struct {
 		Total float64 `json:"Total"`
 	} `json:"Timing"`
 }
