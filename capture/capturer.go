@@ -50,6 +50,8 @@ type Stats struct {
 	Queued   int64 // waiting or under way now
 }
 
+const defaultRerunTimeout = 30 * time.Second
+
 // maxQueuedBytes bounds the text, parameters and plans that wait.
 const maxQueuedBytes = 32 << 20
 
@@ -57,9 +59,11 @@ const maxQueuedBytes = 32 << 20
 // sorts them by fingerprint and keeps the totals; another talks to the server,
 // for one statement at a time.
 type Capturer struct {
-	options         LiveOptions
-	sink            Sink
-	server, replica *side.Server
+	options LiveOptions
+	sink    Sink
+	server  atomic.Pointer[side.Server]
+	replica *side.Server
+	waits   waitLog
 	// budget and complaints belong to the goroutine that talks to the server.
 	budget     budget
 	complaints complaints
@@ -90,21 +94,20 @@ func New(options LiveOptions, sink Sink) (*Capturer, error) {
 	if min(options.StatementTimeout, options.LockTimeout, options.CoolDown, options.Budget, time.Duration(options.Queue)) < 0 {
 		return nil, errors.New("capture's timeouts, cool-down, budget and queue must not be negative")
 	}
-	options.StatementTimeout = cmp.Or(options.StatementTimeout, 30*time.Second)
+	options.StatementTimeout = cmp.Or(options.StatementTimeout, defaultRerunTimeout)
 	options.Options = options.withDefaults()
 	options.Plans, options.Queue = cmp.Or(options.Plans, PlansAuto), cmp.Or(options.Queue, 256)
 	options.Budget = cmp.Or(options.Budget, math.MaxInt64)
 	if !slices.Contains([]string{PlansAuto, PlansNotice, PlansRerun, PlansOff}, options.Plans) {
 		return nil, fmt.Errorf("plans is %q; use auto, notice, rerun or off", options.Plans)
 	}
-	server, err := options.server()
-	if err != nil {
-		return nil, fmt.Errorf("upstream: %w", err)
-	}
 	c := &Capturer{
-		options: options, sink: sink, server: server.Neutral(), budget: budget{perHour: options.Budget},
+		options: options, sink: sink, budget: budget{perHour: options.Budget},
 		intake: make(chan *traffic.Statement, options.Queue), work: make(chan *tally, options.Queue),
 		tallies: map[tallyKey]*tally{}, families: map[familyKey][]*tally{}, done: make(chan struct{}),
+	}
+	if err := c.SetUpstream(options.Upstream); err != nil {
+		return nil, err
 	}
 	if options.Replica != "" {
 		replica, err := side.NewServer(options.Replica, options.LockTimeout)
@@ -119,6 +122,16 @@ func New(options LiveOptions, sink Sink) (*Capturer, error) {
 	go c.sortLoop()
 	go c.captureLoop(ctx)
 	return c, nil
+}
+
+// SetUpstream sends later captures to another server.
+func (c *Capturer) SetUpstream(url string) error {
+	server, err := side.NewServer(url, c.options.LockTimeout)
+	if err != nil {
+		return fmt.Errorf("upstream: %w", err)
+	}
+	c.server.Store(server.Neutral())
+	return nil
 }
 
 // Submit hands over a slow statement and never waits. It reports false if the statement was dropped.

@@ -10,6 +10,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -22,7 +23,8 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/side"
 )
 
-// Import captures from plans that the server has printed already. It runs and plans nothing.
+// Import captures from plans that the server has printed already, and from the slow statements in its log.
+// Only those, which have no plan, are planned on the server, under the proxy's guard.
 type Import struct {
 	// Paths name logs, plans saved from psql, folders of them, or patterns. "-" is Stdin.
 	Paths []string
@@ -35,11 +37,13 @@ type Import struct {
 	LinePrefix string
 	// SQL is the statement of a saved plan that does not include it.
 	SQL string
+	// Rerun runs the statements that have no plan again, where the guard allows.
+	Rerun bool
 }
 
 // Imported counts what an Import found.
 type Imported struct {
-	Records int // plans that were read
+	Records int // plans and statements that were read
 	Queries int // distinct queries that were stored
 	Skipped int // records that were damaged or could not be used
 }
@@ -56,18 +60,29 @@ type importer struct {
 	zone      *time.Location
 
 	queries map[tallyKey]*importedQuery
-	due     []*importedQuery
-	dueSize int
+	// planned holds the statements that came with a plan, and stored those that the sink has.
+	planned, stored map[tallyKey]bool
+	guarded         *guarded
+	// messages counts the server's messages of any kind, and fast the records below the threshold.
+	messages, fast int
+	due            []*importedQuery
+	dueSize        int
 	// seen and seenBefore hold the latest records' hashes.
 	seen, seenBefore map[[12]byte]bool
 	// fatal is the failure of a login or the sink, after which nothing else would work.
-	fatal    error
-	warnings int
+	fatal     error
+	warnings  int
+	firstSkip error
 }
 
 // Capture reads the files and stores each query's slowest plan. It logs the records that it skips.
 func (i Import) Capture(ctx context.Context, options Options, sink Sink) (Imported, error) {
-	m := &importer{Import: i, options: options.withDefaults(), sink: sink, queries: map[tallyKey]*importedQuery{}, seen: map[[12]byte]bool{}}
+	m := &importer{Import: i, options: options.withDefaults(), sink: sink, queries: map[tallyKey]*importedQuery{}, seen: map[[12]byte]bool{},
+		planned: map[tallyKey]bool{}, stored: map[tallyKey]bool{}}
+	var err error
+	if m.guarded, err = newGuarded(options, i.Rerun); err != nil {
+		return Imported{}, err
+	}
 	if err := m.connect(ctx); err != nil {
 		return Imported{}, err
 	}
@@ -91,11 +106,16 @@ func (i Import) Capture(ctx context.Context, options Options, sink Sink) (Import
 	if err := cmp.Or(ctx.Err(), m.fatal, errors.Join(failures...)); err != nil {
 		return m.Imported, err
 	}
-	if m.Records+m.Skipped == 0 {
-		return m.Imported, errors.New("found no plans; they reach the log only if auto_explain is loaded and auto_explain.log_level is log")
-	}
-	if m.Queries == 0 && m.Skipped > 0 {
-		return m.Imported, fmt.Errorf("none of the plans could be used; %d were skipped", m.Skipped)
+	switch {
+	case m.Queries == 0 && m.Skipped > 0:
+		return m.Imported, fmt.Errorf("none of the plans could be used; %d were skipped, the first because %w", m.Skipped, m.firstSkip)
+	case m.Records+m.Skipped > 0:
+	case m.fast > 0:
+		return m.Imported, fmt.Errorf("found no plans of statements as slow as the threshold; %d were faster", m.fast)
+	case m.messages > 0:
+		return m.Imported, errors.New("found no plans and no slow queries in the log; set log_min_duration_statement, or load auto_explain with auto_explain.log_level = log")
+	default:
+		return m.Imported, errors.New("found no plans: the text is neither a plan nor a log of PostgreSQL in a known wrapping")
 	}
 	return m.Imported, nil
 }
@@ -152,27 +172,32 @@ func (m *importer) readFile(ctx context.Context, path string, config pglog.Confi
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	head, err := io.ReadAll(io.LimitReader(text, maxSavedPlan))
-	if err == nil && len(head) < maxSavedPlan && !bytes.Contains(head, []byte(" ms  plan:")) {
-		return m.addSaved(path, string(head))
+	if err == nil && len(head) < maxSavedPlan && !logRecord.Match(head) {
+		if sql, planText := logged.SavedPlan(string(head)); planText != "" {
+			return m.addSaved(path, sql, planText)
+		}
+	}
+	if err == nil {
+		if text = io.MultiReader(bytes.NewReader(head), text); pglog.IsDocument(head) {
+			text, err = pglog.Flatten(text)
+		}
+	} else {
+		text = bytes.NewReader(head) // what came before the error
 	}
 	parser := pglog.NewParser(path, config, func(record pglog.Record) { m.addRecord(ctx, record) })
-	defer parser.Close()
-	_, _ = parser.Write(head) // also what came before an error
-	if err == nil {
-		_, err = pglog.Copy(ctx, parser, text)
-	}
-	if err != nil {
+	_, readErr := pglog.Copy(ctx, parser, text)
+	parser.Close()
+	m.messages += parser.Messages
+	if err := cmp.Or(err, readErr); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil
 }
 
-// addSaved takes a plan saved from psql, if the text is one.
-func (m *importer) addSaved(path, text string) error {
-	sql, planText := logged.SavedPlan(text)
-	if planText == "" {
-		return nil
-	}
+var logRecord = regexp.MustCompile(`duration: [\d.]+ ms  (plan:|statement: |execute )`)
+
+// addSaved takes a plan that a client saved.
+func (m *importer) addSaved(path, sql, planText string) error {
 	name := strings.TrimSuffix(filepath.Base(path), filepath.Ext(path))
 	if err := m.add(pglog.Record{Path: path, Line: 1, Plan: planText}, name, cmp.Or(m.SQL, sql)); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
@@ -212,7 +237,13 @@ func (m *importer) follow(ctx context.Context, config pglog.Config) error {
 
 func (m *importer) addRecord(ctx context.Context, record pglog.Record) {
 	err := record.Err
-	if err == nil && record.Duration >= m.Threshold && !m.isRepeat(record) {
+	switch {
+	case err != nil || m.isRepeat(record):
+	case record.Duration < m.Threshold:
+		m.fast++
+	case record.SQL != "":
+		err = m.addStatement(record)
+	default:
 		err = m.add(record, "", "")
 	}
 	if err != nil {
@@ -230,7 +261,7 @@ func (m *importer) isRepeat(record pglog.Record) bool {
 	if !known {
 		return false
 	}
-	sum := sha256.Sum256(fmt.Appendf(nil, "%d %d %s", when.Unix(), record.Duration, strings.TrimSpace(record.Plan)))
+	sum := sha256.Sum256(fmt.Appendf(nil, "%d %d %s", when.Unix(), record.Duration, strings.TrimSpace(record.Plan+record.SQL)))
 	key := [12]byte(sum[:])
 	if m.seen[key] || m.seenBefore[key] {
 		return true
@@ -248,6 +279,6 @@ func (m *importer) skip(record pglog.Record, count int, err error) {
 	if m.warnings++; m.warnings > mostWarnings {
 		log = m.options.Log.Debug
 	}
-	m.Skipped += count
+	m.Skipped, m.firstSkip = m.Skipped+count, cmp.Or(m.firstSkip, err)
 	log("skipped a record", "at", fmt.Sprintf("%s:%d", record.Path, record.Line), "error", err)
 }

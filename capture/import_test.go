@@ -59,7 +59,7 @@ func TestImportFromARealServersLogs(t *testing.T) {
 	}
 	server := pgtest.Start(t, pgtest.Options{Settings: map[string]string{
 		"logging_collector": "on", "log_destination": destinations, "log_filename": "server.log", "log_timezone": "Europe/Berlin",
-		"log_line_prefix": "%m [%p] %q%a: %u@%d ", "log_min_duration_statement": "0", "shared_preload_libraries": "auto_explain",
+		"log_line_prefix": "%m [%p] %q%a: %u@%d ", "log_statement": "all", "shared_preload_libraries": "auto_explain",
 		"auto_explain.log_analyze": "on", "auto_explain.log_settings": "on", "auto_explain.log_nested_statements": "on",
 	}})
 	p := newProductionAt(t, server.Database(t), `CREATE SCHEMA other; CREATE TABLE other.items AS SELECT 1 AS id;

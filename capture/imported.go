@@ -28,6 +28,7 @@ import (
 
 // importedQuery is what an import has seen of one fingerprint.
 type importedQuery struct {
+	key      tallyKey
 	identity workload.Query
 	pending  totals
 	// next is the best record that is not stored yet.
@@ -50,11 +51,14 @@ func (r rank) beats(other rank) bool {
 	return r.duration > other.duration
 }
 
-// planRecord is a record with its plan and statement parsed.
+// planRecord is a record with its statement parsed, and its plan if it has one.
 type planRecord struct {
 	pglog.Record
 	given *givenPlan
 	entry script.Entry
+	// params and batch come with a statement that has no plan. batch counts the queries of its text.
+	params []workload.Param
+	batch  int
 }
 
 // add counts a record. A name and SQL come with a plan saved from psql.
@@ -80,22 +84,34 @@ func (m *importer) add(record pglog.Record, name, sql string) error {
 	if err != nil {
 		return err
 	}
-	key := tallyKey{database: cmp.Or(record.Database, m.database), fingerprint: identity.Fingerprint + name}
+	database := cmp.Or(record.Database, m.database)
+	if bare, err := entry.Statement.Identify(); err == nil {
+		m.planned[tallyKey{database: database, fingerprint: bare.Fingerprint}] = true
+	}
+	m.tally(tallyKey{database, identity.Fingerprint + name, given.Shape()},
+		workload.Query{Name: name, Fingerprint: identity.Fingerprint, Family: identity.Family}, &planRecord{Record: record, given: given, entry: entry})
+	return nil
+}
+
+// tally counts a record under its key, whose context is the plan's shape, and keeps it if it is the best so far.
+func (m *importer) tally(key tallyKey, identity workload.Query, record *planRecord) {
 	q := m.queries[key]
 	if q == nil {
-		q = &importedQuery{identity: workload.Query{Name: name, Fingerprint: identity.Fingerprint, Family: identity.Family, Session: workload.Session{Database: key.database}}}
+		identity.Session.Database = key.database
+		q = &importedQuery{key: key, identity: identity}
 		m.queries[key] = q
 	}
 	if q.pending.calls == 0 {
 		m.due = append(m.due, q)
 	}
-	m.Records++
-	q.pending.add(oneCall(record.Duration))
-	if this := (rank{given.Measured(), record.Duration}); this.beats(q.best) || !q.stored && q.next == nil {
-		q.best, q.next = this, &planRecord{record, given, entry}
-		m.dueSize += len(record.Plan)
+	if record.given != nil {
+		m.Records++
 	}
-	return nil
+	q.pending.add(oneCall(record.Duration))
+	if this := (rank{record.given != nil && record.given.Measured(), record.Duration}); this.beats(q.best) || !q.stored && q.next == nil {
+		q.best, q.next = this, record
+		m.dueSize += len(record.Plan) + len(record.SQL)
+	}
 }
 
 // identifyLogged tells search paths apart by the schemas that the plan shows, or else by its settings.
@@ -137,6 +153,11 @@ func (m *importer) store(ctx context.Context) {
 
 // storeOne returns only the errors that are not the record's fault.
 func (m *importer) storeOne(ctx context.Context, imported *importedQuery) error {
+	if m.planned[imported.key] { // the log has these calls twice
+		return nil
+	} else if imported.key.context == "" {
+		m.Records += int(imported.pending.calls)
+	}
 	q := imported.identity
 	q.Calls, q.Total, q.Worst = imported.pending.calls, imported.pending.total, imported.pending.worst
 	if imported.next == nil {
@@ -158,14 +179,15 @@ func (m *importer) storeOne(ctx context.Context, imported *importedQuery) error 
 	if err := m.sink.Put(&q, taken); err != nil {
 		return err
 	}
-	if !imported.stored {
-		m.Queries++
-	}
-	imported.stored = true
+	m.stored[tallyKey{q.Session.Database, q.Fingerprint, q.Name}] = true
+	m.Queries, imported.stored, imported.identity.Fingerprint = len(m.stored), true, q.Fingerprint
 	return nil
 }
 
 func (m *importer) capture(ctx context.Context, q *workload.Query, record *planRecord) (*catalog.Snapshot, error) {
+	if record.given == nil {
+		return m.captureStatement(ctx, q, record)
+	}
 	parsed, state := record.entry.Statement, record.entry.State
 	q.SQL, q.Writes = parsed.SQL, statement.Writes(parsed.Tree)
 	q.Session.User, q.Session.Application = record.User, record.Application

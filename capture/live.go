@@ -30,7 +30,7 @@ type live struct {
 // read: whatever keeps it from a plan becomes the record's reason.
 func (c *Capturer) capture(ctx context.Context, t *tally, s *sample) (*workload.Query, *catalog.Snapshot, error) {
 	q := &workload.Query{
-		Family: s.identity.Family, SQL: s.parsed.SQL, Source: workload.NoPlan, CapturedAt: s.Started.UTC(),
+		Family: s.identity.Family, SQL: s.parsed.SQL, Source: workload.NoPlan, CapturedAt: s.Started.UTC(), Waits: s.waits,
 		Writes:  s.unplannable != nil || statement.Writes(s.parsed.Tree),
 		Session: workload.Session{Database: cmp.Or(s.Session.Database, s.Session.User), User: s.Session.User, Application: s.Session.Application},
 	}
@@ -41,7 +41,7 @@ func (c *Capturer) capture(ctx context.Context, t *tally, s *sample) (*workload.
 			state.Observe(name, value)
 		}
 	}
-	p, err := newProbe(ctx, c.server, c.options.Options, s.parsed, q, state)
+	p, err := newProbe(ctx, c.server.Load(), c.options.Options, s.parsed, q, state)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -51,7 +51,7 @@ func (c *Capturer) capture(ctx context.Context, t *tally, s *sample) (*workload.
 		return nil, nil, err
 	}
 	q.Fingerprint = s.identity.Resolved(l.verdict.Found).Fingerprint
-	if !c.claim(t, s, q.Fingerprint) {
+	if t != nil && !c.claim(t, s, q.Fingerprint) {
 		return nil, nil, errKnown
 	}
 	if unreadable != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/pgrepro/pgrepro/capture/internal/session"
 	"github.com/pgrepro/pgrepro/capture/internal/statement"
 	"github.com/pgrepro/pgrepro/internal/record/traffic"
+	"github.com/pgrepro/pgrepro/internal/record/workload"
 )
 
 // sample is a slow statement from the proxy, decoded and parsed.
@@ -27,9 +28,12 @@ type sample struct {
 	// latency is the statement's own time if shared is not set, and its batch's otherwise.
 	latency time.Duration
 	shared  bool
+	// known is the session's state, where that is not replayed from a history.
+	known *session.State
+	waits []workload.Wait
 	// counted is set once the call is in its fingerprint's totals.
 	counted bool
-	// ended says why its re-run lost the connection, at endedAt. It is not run again.
+	// ended says why it is not run again, such as that its re-run lost the connection at endedAt.
 	ended   string
 	endedAt time.Time
 }
@@ -117,6 +121,9 @@ func (s *sample) isBinary(param int) bool {
 
 // state replays the session's history.
 func (s *sample) state() *session.State {
+	if s.known != nil {
+		return s.known.Clone()
+	}
 	decode := func(text string) string {
 		decoded, _ := charset.Decode(text, s.Session.Encoding)
 		return cmp.Or(decoded, strings.ToValidUTF8(text, "\uFFFD"))

@@ -14,6 +14,8 @@ const (
 	loginRetry = 2 * time.Second
 	// restartWait is how long a sample whose re-run lost its connection waits for the server to come back.
 	restartWait = 10 * time.Minute
+	// replanAfter is how long past its cool-down a query is captured again although it is no slower, to see if its plan has changed.
+	replanAfter = time.Hour
 	maxTallies  = 20000
 )
 
@@ -99,6 +101,7 @@ func (c *Capturer) sort(slow *traffic.Statement) {
 		return
 	}
 	key := s.key()
+	s.waits = c.waits.during(slow)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	t := c.tallies[key]
@@ -125,7 +128,7 @@ func (c *Capturer) offer(t *tally, s *sample) {
 		c.counted.Add(1)
 		return
 	}
-	improves := !t.measured || s.latency > t.latency
+	improves := !t.measured || s.latency > t.latency || t.lastSeen.Sub(t.notBefore) > replanAfter
 	if t.next != nil {
 		improves = !s.shared && (t.next.shared || s.latency > t.next.latency)
 	}

@@ -153,7 +153,7 @@ func (s *Server) forwardCancel(ctx context.Context, packet wire.Startup) {
 			home = session.host
 		}
 	}
-	conn, _, err := s.upstream.dial(ctx, home)
+	conn, _, err := s.upstream.Load().dial(ctx, home)
 	if err != nil {
 		s.log.warn("cannot forward a cancel request", "error", err)
 		return
@@ -188,7 +188,7 @@ func (s *Server) login(ctx context.Context, c *client, packet wire.Startup, keep
 	if login.HideLog {
 		packet = packet.With("client_min_messages", "log")
 	}
-	server, host, err := s.upstream.dial(ctx, nil)
+	server, host, err := s.upstream.Load().dial(ctx, nil)
 	if err != nil {
 		s.leave(nil)
 		s.counters.refused.upstream.Add(1)

@@ -1,11 +1,13 @@
 package proxy
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -14,23 +16,18 @@ import (
 // maxHandshakes bounds a listener's connections that have not yet got as far as the relay.
 const maxHandshakes = 4096
 
-func listenAll(addresses []string, upstream *upstream) ([]net.Listener, error) {
+func listenAll(addresses []string) ([]net.Listener, error) {
 	if len(addresses) == 0 {
 		return nil, errors.New("no address to listen on")
 	}
 	var listeners []net.Listener
 	for _, address := range addresses {
 		listener, err := listen(address)
-		if err == nil {
-			listeners = append(listeners, listener)
-			if upstream.leadsTo(listener.Addr()) {
-				err = fmt.Errorf("the upstream server is the proxy's own address, %s", address)
-			}
-		}
 		if err != nil {
 			closeAll(listeners)
 			return nil, err
 		}
+		listeners = append(listeners, listener)
 	}
 	return listeners, nil
 }
@@ -84,7 +81,7 @@ func (s *Server) accept(listener net.Listener) {
 			time.Sleep(50 * time.Millisecond) // descriptors or memory may be free by then
 			continue
 		}
-		s.workers.Go(func() {
+		s.arriving.Go(func() {
 			defer func() { <-handshakes }()
 			s.handshake(conn)
 		})
@@ -95,4 +92,30 @@ func (s *Server) accept(listener net.Listener) {
 func isLocal(addr net.Addr) bool {
 	tcp, ok := addr.(*net.TCPAddr)
 	return !ok || tcp.IP.IsLoopback()
+}
+
+// Listeners returns the sockets on which clients connect, so that another process can be given them.
+func (s *Server) Listeners() []net.Listener { return slices.Clone(s.listeners) }
+
+// Retire leaves new clients to whoever else holds the listeners. It serves the others as before,
+// and returns when they have left or ctx ends. Shutdown must follow.
+func (s *Server) Retire(ctx context.Context) {
+	for _, listener := range s.listeners {
+		if socket, ok := listener.(*net.UnixListener); ok {
+			socket.SetUnlinkOnClose(false)
+		}
+	}
+	closeAll(s.listeners)
+	arrived := make(chan struct{})
+	go func() {
+		s.arriving.Wait()
+		close(arrived)
+	}()
+	select {
+	case <-arrived:
+	case <-ctx.Done():
+	}
+	for s.connections() > 0 && ctx.Err() == nil {
+		time.Sleep(20 * time.Millisecond)
+	}
 }

@@ -16,6 +16,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"net"
@@ -45,6 +46,8 @@ type Options struct {
 	Upstream string
 	// Listen holds host:port addresses and paths of Unix sockets.
 	Listen []string
+	// Listeners, if there are any, are served in place of Listen. The Server closes them.
+	Listeners []net.Listener
 	// AllowPlaintext admits TCP clients without TLS although there is a certificate.
 	AllowPlaintext bool
 	// AllowPasswordless admits clients from other machines whom the server asks for no password.
@@ -73,7 +76,7 @@ type Options struct {
 type Server struct {
 	options   Options
 	tracking  track.Config
-	upstream  *upstream
+	upstream  atomic.Pointer[upstream]
 	relay     *relay.Relay
 	listeners []net.Listener
 	tls       *tls.Config
@@ -84,10 +87,12 @@ type Server struct {
 	policy   atomic.Pointer[Policy]
 	draining atomic.Bool
 
-	// closing ends the handshakes under way, and workers counts them, the listeners and the sessions.
-	closing  context.Context
-	close    context.CancelFunc
-	workers  sync.WaitGroup
+	// closing ends the handshakes under way, and workers counts the sessions.
+	closing context.Context
+	close   context.CancelFunc
+	workers sync.WaitGroup
+	// arriving counts the listeners and the handshakes.
+	arriving sync.WaitGroup
 	shutdown sync.Once
 
 	mu       sync.Mutex
@@ -119,10 +124,13 @@ func Start(options Options, policy Policy) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.upstream, err = parseUpstream(options.Upstream, s.log.warn); err != nil {
-		return nil, err
+	if s.listeners = options.Listeners; len(s.listeners) == 0 {
+		if s.listeners, err = listenAll(options.Listen); err != nil {
+			return nil, err
+		}
 	}
-	if s.listeners, err = listenAll(options.Listen, s.upstream); err != nil {
+	if err := s.SetUpstream(options.Upstream); err != nil {
+		closeAll(s.listeners)
 		return nil, err
 	}
 	if s.relay, err = relay.New(options.portable); err != nil {
@@ -131,7 +139,7 @@ func Start(options Options, policy Policy) (*Server, error) {
 	}
 	s.closing, s.close = context.WithCancel(context.Background())
 	for _, listener := range s.listeners {
-		s.workers.Go(func() { s.accept(listener) })
+		s.arriving.Go(func() { s.accept(listener) })
 	}
 	return s, nil
 }
@@ -145,12 +153,27 @@ func (s *Server) Addrs() []net.Addr {
 	return addrs
 }
 
+// SetUpstream sends new connections to another server. The open ones stay where they are.
+func (s *Server) SetUpstream(url string) error {
+	next, err := parseUpstream(url, s.log.warn)
+	if err != nil {
+		return err
+	}
+	for _, listener := range s.listeners {
+		if next.leadsTo(listener.Addr()) {
+			return fmt.Errorf("the upstream server is the proxy's own address, %s", listener.Addr())
+		}
+	}
+	s.upstream.Store(next)
+	return nil
+}
+
 // Ready returns nil if a new client could now reach the upstream server, and one that suits target_session_attrs.
 func (s *Server) Ready(ctx context.Context) error {
 	if s.draining.Load() {
 		return errors.New("the proxy is shutting down")
 	}
-	conn, _, err := s.upstream.dial(ctx, nil)
+	conn, _, err := s.upstream.Load().dial(ctx, nil)
 	if err == nil {
 		_ = conn.Close()
 	}
@@ -176,6 +199,7 @@ func (s *Server) Shutdown(ctx context.Context) (cut int) {
 		}
 		closeAll(s.listeners)
 		s.close()
+		s.arriving.Wait()
 		cut = s.cutOff()
 		s.workers.Wait()
 		s.relay.Close()

@@ -24,6 +24,7 @@ type session struct {
 	loginTimer   *time.Timer
 	peer, user   string
 	secureClient bool
+	opened       time.Time
 
 	mu            sync.Mutex
 	tracker       *track.Tracker
@@ -40,7 +41,7 @@ type session struct {
 func (s *Server) newSession(c *client, host *host, login track.Login) *session {
 	peer := c.conn.RemoteAddr()
 	session := &session{
-		server: s, host: host, peer: peer.String(), user: login.Parameters["user"], secureClient: c.secure,
+		server: s, host: host, peer: peer.String(), user: login.Parameters["user"], secureClient: c.secure, opened: time.Now(),
 		needsPassword: !isLocal(peer) && !s.options.AllowPasswordless,
 	}
 	session.tracker = track.New(&s.tracking, login, session)
@@ -199,6 +200,7 @@ func (s *session) Slow(statement *Statement) {
 	case rand.Float64() >= policy.Sample:
 		counters.skipped.sampling.Add(1)
 	case s.server.options.OnSlow != nil:
+		statement.ProcessID = s.processID()
 		s.server.options.OnSlow(statement)
 	}
 }

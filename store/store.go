@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/store/internal/keeper"
 )
@@ -84,7 +85,10 @@ func (s *Store) Put(query *workload.Query, snapshot *catalog.Snapshot) (err erro
 	}
 	entry.Sample = keeper.Sample{
 		User: query.Session.User, Source: string(query.Source), Quality: planQuality(query), Latency: query.Worst,
-		SnapshotID: query.SnapshotID, SnapshotAt: snapshot.TakenAt,
+		SnapshotID: query.SnapshotID, SnapshotAt: snapshot.TakenAt, RanAt: query.CapturedAt, Waited: query.Waited(),
+	}
+	if parsed, err := plan.Parse(query.Plan); err == nil {
+		entry.Sample.Shape = parsed.Shape()
 	}
 	request.Record.Entry = entry
 	var errs [3]error
@@ -150,6 +154,20 @@ type Summary struct {
 	LastSeen    time.Time           `json:"last_seen"`
 	Source      workload.PlanSource `json:"plan_source"`
 	SQL         string              `json:"sql"`
+	// Waited says what the sample mostly waited for, such as "waited for a lock".
+	Waited string `json:"waited,omitempty"`
+	// Plans lists the query's distinct plans, the first seen first. Load takes the second as ID@2.
+	Plans []PlanSummary `json:"plans,omitempty"`
+}
+
+// PlanSummary tells when a plan was captured, and the time of its slowest captured call.
+type PlanSummary struct {
+	FirstSeen time.Time           `json:"first_seen"`
+	LastSeen  time.Time           `json:"last_seen"`
+	Worst     time.Duration       `json:"worst_ns"`
+	Source    workload.PlanSource `json:"plan_source"`
+	// Default marks the plan that is loaded when none is named.
+	Default bool `json:"default,omitempty"`
 }
 
 // List returns the chosen queries, those with the most total time first.
@@ -164,6 +182,11 @@ func (s *Store) List(selection Selection) ([]Summary, error) {
 		summaries[i] = Summary{
 			ID: e.ID, Name: e.Name, Database: e.Database, User: e.Sample.User, Fingerprint: e.Fingerprint, Family: e.Family,
 			Calls: e.Calls, Total: e.Total, Worst: e.Worst, LastSeen: e.LastSeen, Source: workload.PlanSource(e.Sample.Source),
+			Waited: e.Sample.Waited,
+		}
+		for _, p := range e.Plans {
+			summaries[i].Plans = append(summaries[i].Plans,
+				PlanSummary{p.FirstSeen, p.LastSeen, p.Sample.Latency, workload.PlanSource(p.Sample.Source), p.Sample.Shape == e.Sample.Shape})
 		}
 		if err := unpack(record.SQL, &summaries[i].SQL); err != nil {
 			return nil, s.damagedQuery(e.ID, err)

@@ -68,6 +68,14 @@ func newCtlCommand() *cobra.Command {
 	cmd.AddCommand(
 		action("status", "Show the proxy's settings and counters", "  pgrepro ctl status --json", cobra.NoArgs,
 			func(ctx context.Context, _ []string) (adminapi.Status, error) { return client.Status(ctx) }),
+		&cobra.Command{Use: "clients", Short: "List the open connections, without their SQL", Example: "  pgrepro ctl clients", Args: cobra.NoArgs,
+			RunE: func(cmd *cobra.Command, _ []string) error {
+				connections, err := client.Connections(cmd.Context())
+				if err != nil {
+					return err
+				}
+				return printClients(cmd.OutOrStdout(), connections, asJSON)
+			}},
 		post("pause", "Stop capturing; relaying goes on"),
 		post("resume", "Capture again"),
 		post("reload", "Read the config file and the certificate again"),
@@ -76,7 +84,7 @@ func newCtlCommand() *cobra.Command {
 	flags := cmd.PersistentFlags()
 	flags.StringVar(&client.Address, "admin", defaultAdmin, "`address` of the proxy's admin API")
 	flags.StringVar(&client.Token, "admin-token", "", "the admin API's `token`; prefer PGREPRO_ADMIN_TOKEN")
-	flags.BoolVar(&asJSON, "json", false, "print the status as JSON")
+	flags.BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
 
@@ -147,4 +155,17 @@ func printStatus(out io.Writer, status adminapi.Status, asJSON bool) error {
 	}
 	_, err := io.WriteString(out, text.String())
 	return err
+}
+
+func printClients(out io.Writer, connections adminapi.Connections, asJSON bool) error {
+	if asJSON {
+		return printJSON(out, connections)
+	}
+	var rows strings.Builder
+	rows.WriteString("CLIENT\tPID\tUSER\tDATABASE\tAPPLICATION\tTLS\tAGE\tSTATE\tFOR\n")
+	for _, c := range connections.Clients {
+		fmt.Fprintf(&rows, "%s\t%d\t%s\t%s\t%s\t%s\t%s\t%s\t%s\n", safetext.Short(c.Address, 50), c.ProcessID, safetext.Short(c.User, 30), safetext.Short(c.Database, 30),
+			safetext.Short(c.Application, 30), map[bool]string{true: "yes", false: "no"}[c.TLS], roundDuration(c.Age), c.State, roundDuration(c.InState))
+	}
+	return printColumns(out, rows.String())
 }

@@ -23,7 +23,8 @@ func newExportCommand() *cobra.Command {
   --redact all    also numbers and dates, and the constants and comments of the queries
   --redact none   keep everything
 
-The bundle's summary.txt lists, per column, the real values that remain.`,
+The bundle's summary.txt lists, per column, the real values that remain.
+Where a query has had several plans, ID@2 takes the second; pgrepro show lists them.`,
 		Example: "  pgrepro export --store /var/lib/pgrepro -o slow.zip --keep orders.status\n" +
 			"  pgrepro export --store /var/lib/pgrepro -o slow.zip --redact all 3fa9",
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,12 +19,14 @@ func newImportCommand() *cobra.Command {
 	var dir, sqlPath, threshold string
 	cmd := &cobra.Command{
 		Use:   "import LOG...",
-		Short: "Store the plans in server logs, or plans saved from psql",
-		Long: `Import reads auto_explain's records from stderr, csvlog and jsonlog files, gzipped
-or not, and stores the slowest plan of each query. It runs no statement again:
-the connection is for reading the schema and the statistics.
+		Short: "Store the slow queries in server logs, or a saved plan",
+		Long: `Import reads auto_explain's plans and log_min_duration_statement's lines, and
+stores each query's slowest call. It tells from the content how a log is packed,
+what carried it, and its format. A statement that has no plan gets an estimate.
+Nothing is run again without --rerun.
 
-A LOG may also be a folder of logs, a plan saved from psql, or - for standard input.`,
+A LOG may also be a folder of logs, a plan as a client or a ticket has it, or -
+for standard input.`,
 		Example: `  pgrepro import --upstream postgres://pgrepro@db/app --store captures --follow /var/log/postgresql
   pgrepro import --upstream postgres://pgrepro@db/app --store captures --sql slow.sql slow.plan`,
 		Args: cobra.MinimumNArgs(1),
@@ -62,6 +65,8 @@ A LOG may also be a folder of logs, a plan saved from psql, or - for standard in
 	flags.BoolVar(&job.Follow, "follow", false, "keep reading as the logs grow and rotate")
 	flags.StringVar(&threshold, "threshold", "0s", "leave out statements faster than this `duration`; off leaves out none")
 	flags.StringVar(&job.LinePrefix, "log-line-prefix", "", "the log_line_prefix `format` of a stderr log, if it is not the server's present one")
+	flags.BoolVar(&job.Rerun, "rerun", false, "measure the statements that have no plan by running them again, where the guard allows")
+	flags.DurationVar(&options.StatementTimeout, "rerun-timeout", 30*time.Second, "stop a re-run after this long, and keep the estimated plan")
 	flags.StringVar(&sqlPath, "sql", "", "`file` with the statement of a plan saved from psql")
 	return cmd
 }

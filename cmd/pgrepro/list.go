@@ -61,7 +61,7 @@ func printSummaries(out io.Writer, summaries []store.Summary, all bool) error {
 			}
 			fmt.Fprintf(&rows, "%s\t%s\t%d\t%s\t%s\t%s\t%s\t%s\n", s.ID, safetext.Short(s.Database, 20), s.Calls,
 				roundDuration(s.Total), roundDuration(s.Worst), s.Source, s.LastSeen.Local().Format("2006-01-02 15:04"),
-				safetext.Short(cmp.Or(s.Name, s.SQL), 60))
+				safetext.Short(cmp.Or(s.Name, s.SQL), 60)+remarks(s))
 		}
 		if len(family) > shownOfFamily && !all {
 			fmt.Fprintf(&rows, "\t\t%d\t%s\t%s\t\t\tand %d more in other schemas or numbered tables; --all lists them\n",
@@ -69,6 +69,17 @@ func printSummaries(out io.Writer, summaries []store.Summary, all bool) error {
 		}
 	}
 	return printColumns(out, rows.String())
+}
+
+// remarks says what to know before building a copy for a query.
+func remarks(s store.Summary) (text string) {
+	if s.Waited != "" {
+		text += "  (" + safetext.Line(s.Waited) + ")"
+	}
+	if len(s.Plans) > 1 {
+		text += fmt.Sprintf("  (%d plans)", len(s.Plans))
+	}
+	return text
 }
 
 // byFamily groups the summaries, and keeps the order of each group's first.

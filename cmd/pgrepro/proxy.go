@@ -15,6 +15,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/capture"
 	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/admin"
+	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/handover"
 	"github.com/pgrepro/pgrepro/internal/record/adminapi"
 	"github.com/pgrepro/pgrepro/proxy"
 	"github.com/pgrepro/pgrepro/store"
@@ -28,9 +29,10 @@ func newProxyCommand() *cobra.Command {
 		Long: `Proxy relays each client to the upstream server, where it logs in as itself, to
 any database. The user in the URL is only for capture's own connections.
 
-An edit of the config file, or SIGHUP, changes thresholds, sampling, limits and
-the certificate with no connection dropped. SIGTERM lets transactions and
-captures finish, and exits 0.`,
+An edit of the config file, or SIGHUP, changes thresholds, sampling, limits, the
+upstream and the certificate with no connection dropped. SIGTERM lets transactions
+and captures finish, and exits 0. To restart or upgrade with no connection refused,
+start the new process with --takeover.`,
 		Example: "  pgrepro proxy --upstream postgres://pgrepro@db/app --store captures --threshold 500ms",
 		Args:    cobra.NoArgs,
 		RunE:    func(cmd *cobra.Command, _ []string) error { return runProxy(cmd, &options) },
@@ -60,7 +62,18 @@ func runProxy(cmd *cobra.Command, options *proxyOptions) error {
 		return exitError{err, exitUsage}
 	}
 	defer finishCaptures(capturer, options, log)
-	adminListener, err := listenForAdmin(cmd, options)
+	place := handover.Place{Store: options.store, Listen: options.relay.Listen}
+	inherited, err := handover.FromSystemd()
+	activated, started := len(inherited.Clients) > 0, func() {}
+	if err == nil && options.takeover && !activated {
+		inherited, started, err = place.Take()
+	}
+	if err != nil {
+		return err
+	}
+	configured := policy
+	options.relay.Listeners, policy.Paused = inherited.Clients, policy.Paused || inherited.Paused
+	adminListener, err := listenForAdmin(cmd, options, inherited.Admin)
 	if err != nil {
 		return startError(err)
 	}
@@ -77,17 +90,39 @@ func runProxy(cmd *cobra.Command, options *proxyOptions) error {
 		s := capturer.Stats()
 		return adminapi.Captures{Queued: s.Queued, Stored: s.Captured, Counted: s.Counted, Ignored: s.Ignored, Dropped: s.Dropped, Failed: s.Failed}
 	}}
-	api.Reload = (&reloader{cmd: cmd, api: api, store: captured, last: policy}).reload
-	adminAddress := adminOff
+	api.Reload = (&reloader{cmd: cmd, api: api, store: captured, capturer: capturer, last: configured, upstream: options.capture.Upstream}).reload
+	adminAddress, stopAdmin, offered := adminOff, func() {}, handover.Sockets{Clients: server.Listeners()}
 	if adminListener != nil {
-		defer api.Serve(adminListener)()
-		adminAddress = adminListener.Addr().String()
+		adminAddress, stopAdmin, offered.Admin = adminListener.Addr().String(), api.Serve(adminListener), adminListener.Listener
+	}
+	defer stopAdmin()
+	started()
+	serving, end := context.WithCancelCause(cmd.Context())
+	defer end(nil)
+	withdraw, err := place.Offer(func() handover.Sockets {
+		offered.Paused = server.Policy().Paused
+		return offered
+	}, func() { end(errTakenOver) })
+	if err != nil {
+		withdraw = func() {}
+		log.Warn("no other process can take over from this one", "error", err)
+	}
+	if options.sampleWaits {
+		go capturer.SampleWaits(serving, server.Overdue)
 	}
 	for _, addr := range server.Addrs() {
 		log.Info("listening", "address", addr.String(), "admin", adminAddress, "threshold", admin.FormatThreshold(policy.Threshold), "tls", policy.Certificate != nil)
 	}
 
-	reloadUntilDone(cmd.Context(), api, hangups, configSource(cmd).Path, configAtStart)
+	reloadUntilDone(serving, api, hangups, configSource(cmd).Path, configAtStart)
+	withdraw()
+	if errors.Is(context.Cause(serving), errTakenOver) {
+		log.Info("another process has taken over", "connections", server.Stats().Connections)
+		stopAdmin()
+		retire(cmd.Context(), server, options.drainTimeout)
+	} else if activated { // new clients wait in systemd's socket for the next process
+		retire(context.Background(), server, min(options.drainTimeout, time.Second))
+	}
 	log.Info("draining", "connections", server.Stats().Connections, "timeout", options.drainTimeout.String())
 	ctx, cancel := context.WithTimeout(context.Background(), options.drainTimeout)
 	defer cancel()
@@ -95,6 +130,14 @@ func runProxy(cmd *cobra.Command, options *proxyOptions) error {
 		log.Warn("cut off connections that outlasted drain-timeout", "connections", cut)
 	}
 	return nil
+}
+
+var errTakenOver = errors.New("another process has taken over")
+
+func retire(ctx context.Context, server *proxy.Server, timeout time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	server.Retire(ctx)
 }
 
 // startError tells a mistake in the settings from a refusal by the system, such
@@ -107,8 +150,13 @@ func startError(err error) error {
 }
 
 // listenForAdmin returns nil if there is to be no API.
-func listenForAdmin(cmd *cobra.Command, options *proxyOptions) (*admin.Listener, error) {
-	if options.admin == adminOff || options.admin == "" {
+func listenForAdmin(cmd *cobra.Command, options *proxyOptions, inherited net.Listener) (*admin.Listener, error) {
+	switch off := options.admin == adminOff || options.admin == ""; {
+	case inherited != nil && off:
+		return nil, inherited.Close()
+	case inherited != nil:
+		return admin.Adopt(inherited, options.adminToken)
+	case off:
 		return nil, nil
 	}
 	listener, err := admin.Listen(options.admin, options.adminToken)

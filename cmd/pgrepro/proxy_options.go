@@ -30,6 +30,7 @@ type proxyOptions struct {
 	admin, adminToken     string
 	capture               capture.LiveOptions
 	store                 string
+	takeover, sampleWaits bool
 
 	// These can change while the proxy runs.
 	threshold                         string
@@ -42,7 +43,7 @@ type proxyOptions struct {
 }
 
 var reloadableKeys = []string{
-	"threshold", "threshold-by-database", "threshold-by-user", "threshold-by-application",
+	"upstream", "threshold", "threshold-by-database", "threshold-by-user", "threshold-by-application",
 	"sample", "paused", "max-connections", "tls-cert", "tls-key", "store-max-age", "store-max-size",
 }
 
@@ -52,6 +53,7 @@ func (o *proxyOptions) addFlags(flags *pflag.FlagSet) {
 	flags.StringSliceVar(&o.relay.Listen, "listen", []string{"127.0.0.1:6543"}, "`address` for clients: host:port, or the path of a Unix socket")
 	flags.StringVar(&o.admin, "admin", defaultAdmin, "`address` of the admin API, or off")
 	flags.StringVar(&o.adminToken, "admin-token", "", "`token` for the admin API, needed off loopback; prefer PGREPRO_ADMIN_TOKEN")
+	flags.BoolVar(&o.takeover, "takeover", false, "take the sockets of a running proxy with the same store and listen, which then drains")
 
 	flags.StringVar(&o.threshold, "threshold", "1s", "`duration` from which a statement is slow, or off")
 	flags.StringSliceVar(&o.byDatabase, "threshold-by-database", nil, "a database's own threshold, as `name=duration`")
@@ -74,6 +76,7 @@ func (o *proxyOptions) addFlags(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.relay.ShowPlans, "show-plan-notices", false, "pass auto_explain's notices on to clients")
 	flags.BoolVar(&o.relay.RequestLogPlans, "request-log-plans", false, "get plans from an auto_explain whose log_level is log, by raising client_min_messages")
 
+	flags.BoolVar(&o.sampleWaits, "sample-waits", true, "look at what a statement waits for while it runs past its threshold")
 	addLiveCaptureFlags(flags, &o.capture)
 	o.limits.addFlags(flags)
 }

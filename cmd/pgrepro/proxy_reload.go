@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"slices"
@@ -11,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/pgrepro/pgrepro/capture"
 	"github.com/pgrepro/pgrepro/cmd/pgrepro/internal/admin"
 	"github.com/pgrepro/pgrepro/proxy"
 	"github.com/pgrepro/pgrepro/store"
@@ -18,10 +20,12 @@ import (
 
 // reloader applies an edited configuration to a running proxy.
 type reloader struct {
-	cmd   *cobra.Command
-	api   *admin.API
-	store *store.Store
-	last  proxy.Policy // as last configured, without what ctl has changed
+	cmd      *cobra.Command
+	api      *admin.API
+	store    *store.Store
+	capturer *capture.Capturer
+	upstream string
+	last     proxy.Policy // as last configured, without what ctl has changed
 }
 
 func (r *reloader) reload() error {
@@ -37,6 +41,16 @@ func (r *reloader) reload() error {
 	}
 	if r.last.Certificate != nil && next.Certificate == nil {
 		return errors.New("tls-cert is gone; turning TLS off takes a restart")
+	}
+	if url := options.capture.Upstream; url != r.upstream {
+		if err := r.api.Proxy.SetUpstream(url); err != nil {
+			return fmt.Errorf("upstream: %w", err)
+		}
+		if err := r.capturer.SetUpstream(url); err != nil {
+			return errors.Join(err, r.api.Proxy.SetUpstream(r.upstream))
+		}
+		r.upstream = url
+		logger(r.cmd).Info("new connections go to another upstream")
 	}
 	if err := r.api.Steer(func(live *proxy.Policy) error { applyEdits(live, r.last, next); return nil }); err != nil {
 		return err

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -17,6 +18,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/text/safetext"
+	"github.com/pgrepro/pgrepro/store"
 )
 
 func newShowCommand() *cobra.Command {
@@ -25,7 +27,7 @@ func newShowCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "show --store DIR ID",
 		Short: "Print a captured query with its plan",
-		Long:  "Print a captured query with its plan. The start of an ID will do, as will the name of a captured file.",
+		Long:  "Print a captured query with its plan. The start of an ID will do, as will the name of a captured file.\nWhere a query has had several plans, ID@2 prints the second.",
 		Example: "  pgrepro show --store /var/lib/pgrepro 3fa9\n" +
 			"  pgrepro show --store /var/lib/pgrepro 3fa9 --plan-json > plan.json",
 		Args: cobra.ExactArgs(1),
@@ -40,7 +42,11 @@ func newShowCommand() *cobra.Command {
 			case asJSON:
 				return printJSON(cmd.OutOrStdout(), query)
 			default:
-				return printQuery(cmd.OutOrStdout(), query, loaded.Catalog)
+				plans, err := source.plansOf(query.ID)
+				if err != nil {
+					return err
+				}
+				return printQuery(cmd.OutOrStdout(), query, loaded.Catalog, plans)
 			}
 		},
 	}
@@ -68,7 +74,7 @@ var planSources = map[workload.PlanSource]string{
 	workload.NoPlan:       "none",
 }
 
-func printQuery(out io.Writer, q *workload.Query, snapshot *catalog.Snapshot) error {
+func printQuery(out io.Writer, q *workload.Query, snapshot *catalog.Snapshot, plans []store.PlanSummary) error {
 	var text strings.Builder
 	line := func(label string, values ...string) {
 		for _, value := range values {
@@ -84,6 +90,10 @@ func printQuery(out io.Writer, q *workload.Query, snapshot *catalog.Snapshot) er
 	line("Role", q.Session.Role)
 	line("Application", q.Session.Application)
 	line("Calls", fmt.Sprintf("%d, total %s, worst %s", q.Calls, roundDuration(q.Total), roundDuration(q.Worst)))
+	if mean := q.Averages; mean != nil {
+		line("Mean call", fmt.Sprintf("%s, %.1f rows, %.0f blocks", roundDuration(mean.Time), mean.Rows, mean.Blocks))
+	}
+	line("Waiting", describeWaits(q)...)
 	line("Captured", q.CapturedAt.Local().Format(time.RFC3339))
 	for _, name := range slices.Sorted(maps.Keys(q.Session.Settings)) {
 		line("Setting", name+" = "+q.Session.Settings[name])
@@ -93,6 +103,7 @@ func printQuery(out io.Writer, q *workload.Query, snapshot *catalog.Snapshot) er
 	} else {
 		line("Plan", planSources[q.Source])
 	}
+	line("History", describePlans(q.ID, plans)...)
 	line("Reason", q.Reason)
 	line("Caveat", q.Caveats...)
 	line("Not read", snapshot.Gaps...)
@@ -125,4 +136,35 @@ func describeParam(param workload.Param) string {
 		return value
 	}
 	return value + "::" + param.Type
+}
+
+func describeWaits(q *workload.Query) (lines []string) {
+	if waited := q.Waited(); waited != "" {
+		lines = append(lines, "It mostly "+waited+", which a copy does not reproduce.")
+	}
+	for _, wait := range q.Waits {
+		lines = append(lines, fmt.Sprintf("samples %s: %d", cmp.Or(strings.TrimSpace(wait.Type+" "+wait.Event), "working"), wait.Samples))
+		for _, b := range wait.Blockers {
+			lines = append(lines, fmt.Sprintf("blocked by process %d of application %q, %s, in a transaction of %s", b.PID, b.Application, b.State, roundDuration(b.TransactionAge)))
+		}
+	}
+	return lines
+}
+
+func describePlans(id string, plans []store.PlanSummary) (lines []string) {
+	if len(plans) < 2 {
+		return nil
+	}
+	for i, p := range plans {
+		const layout = "2006-01-02 15:04"
+		text := fmt.Sprintf("%s@%d seen %s to %s, worst %s", id, i+1, p.FirstSeen.Local().Format(layout), p.LastSeen.Local().Format(layout), roundDuration(p.Worst))
+		if i > 0 && plans[i-1].Worst > 0 {
+			text += fmt.Sprintf("; with this change of plan it took %.2f times as long", float64(p.Worst)/float64(plans[i-1].Worst))
+		}
+		if p.Default {
+			text += " (the default)"
+		}
+		lines = append(lines, text)
+	}
+	return lines
 }

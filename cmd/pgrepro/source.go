@@ -45,6 +45,19 @@ func (s *workloadSource) loadQueries(references []string) (*workload.Workload, e
 	return captured.Load(store.Selection{Queries: references, Database: s.database})
 }
 
+func (s *workloadSource) plansOf(id string) ([]store.PlanSummary, error) {
+	captured, err := s.open()
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = captured.Close() }()
+	summaries, err := captured.List(store.Selection{Queries: []string{id}})
+	if err != nil {
+		return nil, err
+	}
+	return summaries[0].Plans, nil
+}
+
 func (s *workloadSource) open() (*store.Store, error) {
 	if s.store == "" {
 		return nil, usageErrorf("give --store DIR")

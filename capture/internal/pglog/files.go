@@ -1,9 +1,6 @@
 package pglog
 
 import (
-	"bufio"
-	"bytes"
-	"compress/gzip"
 	"context"
 	"errors"
 	"io"
@@ -11,24 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"time"
-
-	"github.com/pgrepro/pgrepro/internal/text/textfile"
 )
-
-var gzipMagic = []byte{0x1f, 0x8b}
-
-// Text returns a file's text, unpacked and decoded.
-func Text(file io.Reader) (io.Reader, error) {
-	buffered := bufio.NewReader(file)
-	if magic, _ := buffered.Peek(len(gzipMagic)); !bytes.Equal(magic, gzipMagic) {
-		return textfile.NewReader(buffered), nil
-	}
-	unpacked, err := gzip.NewReader(buffered)
-	if err != nil {
-		return nil, err
-	}
-	return textfile.NewReader(unpacked), nil
-}
 
 // Files returns the files that a path stands for, oldest first: itself, those in a folder, or a pattern's matches.
 func Files(path string) ([]string, error) {

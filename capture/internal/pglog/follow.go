@@ -112,7 +112,7 @@ func (f *Follower) read(ctx context.Context, known *followed) error {
 	}
 	known.head = head
 	var fresh io.Reader = io.NewSectionReader(known.file, known.offset, info.Size()-known.offset)
-	if known.packed = bytes.HasPrefix(head, gzipMagic); known.packed {
+	if known.packed = packingOf(head) != nil; known.packed {
 		if f.started { // a log that was read before it was packed
 			return nil
 		}

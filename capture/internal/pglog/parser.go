@@ -1,6 +1,6 @@
-// Package pglog finds auto_explain's records in PostgreSQL's logs: stderr, csvlog
-// and jsonlog. The format is told from each line, so it needs no option, and
-// reading resumes after any damage.
+// Package pglog finds slow statements and their plans in PostgreSQL's logs. It takes off three layers,
+// each told from the content: compression, a carrier's envelope, and the server's own format, which is
+// stderr, csvlog or jsonlog. Reading resumes after any damage.
 package pglog
 
 import (
@@ -22,7 +22,7 @@ import (
 // MaxRecordBytes is the size of the largest record that is read.
 const MaxRecordBytes = 16 << 20
 
-// Record is one plan from a log, or the damage found in its place.
+// Record is one plan or one slow statement from a log, or the damage found in its place.
 type Record struct {
 	Path string
 	Line int
@@ -31,6 +31,8 @@ type Record struct {
 	Origin
 	Duration time.Duration
 	Plan     string
+	// SQL is set in place of Plan by log_min_duration_statement, and Detail then may hold its parameters.
+	SQL, Detail string
 	// Nested marks a statement that a function or a trigger ran.
 	Nested bool
 }
@@ -55,8 +57,14 @@ type Parser struct {
 	prefix *prefix
 	emit   func(Record)
 
-	partial   []byte
-	line      int
+	envelope envelope
+	partial  []byte
+	// read counts the file's lines, and line is the one at which the current text began.
+	read, line int
+	// wrapped is set while the text comes out of an envelope.
+	wrapped bool
+	// Messages counts the server's messages, of any kind.
+	Messages  int
 	oversized bool // the rest of the line is being skipped
 	open      *openRecord
 	// sessions remembers "connection authorized" messages by process.
@@ -66,15 +74,21 @@ type Parser struct {
 // openRecord is a record of several lines whose end has not been seen.
 type openRecord struct {
 	Record
-	text      strings.Builder
-	csv       bool
-	quotes    int
-	oversized bool
+	text         strings.Builder
+	csv, wrapped bool
+	// statement is set if it is one, and detail once its DETAIL has begun.
+	statement, detail bool
+	quotes            int
+	oversized         bool
 }
 
 // NewParser returns a parser for one file.
 func NewParser(path string, config Config, emit func(Record)) *Parser {
 	p := &Parser{path: path, decode: config.Decode, prefix: compilePrefix(config.Prefix), emit: emit, sessions: map[string]Origin{}}
+	p.envelope.deliver = func(line string, number int) {
+		p.line = number
+		p.readLine(line)
+	}
 	if p.decode == nil {
 		p.decode = func(text, _ string) (string, error) { return text, nil }
 	}
@@ -96,17 +110,30 @@ func (p *Parser) Write(data []byte) (int, error) {
 }
 
 func (p *Parser) endLine() {
-	p.line++
-	p.readLine(strings.TrimSuffix(string(p.partial), "\r"))
+	p.read++
+	line := strings.TrimSuffix(string(p.partial), "\r")
+	if p.open != nil && p.open.csv && !p.open.wrapped { // inside quotes, a client's text can imitate an envelope
+		p.envelope.deliver(line, p.read)
+	} else {
+		p.wrapped = !csvStart.MatchString(line[:min(len(line), 1024)])
+		p.envelope.open(line, p.read, 0)
+	}
 	p.partial, p.oversized = p.partial[:0], false
 }
 
 // Idle tells the parser that a log which is still being written has not grown
 // for a while. The server writes a record at once, so an open one is whole.
 func (p *Parser) Idle() {
-	if p.open != nil && !p.open.csv && len(p.partial) == 0 {
+	if len(p.partial) > 0 {
+		return
+	}
+	if p.flushEnvelope(); p.open != nil && !p.open.csv {
 		p.finish(nil)
 	}
+}
+
+func (p *Parser) flushEnvelope() {
+	p.envelope.syslog.flush(p.envelope.deliver, func(*message) bool { return true })
 }
 
 // Close ends the log.
@@ -115,19 +142,22 @@ func (p *Parser) Close() {
 	if len(p.partial) > 0 {
 		p.endLine()
 	}
+	p.flushEnvelope()
 	// JSON and CSV show by themselves whether they are whole. The text format does not.
 	if p.open != nil && cutShort && !strings.HasPrefix(p.open.text.String(), "{") {
-		p.finish(errors.New("the log ends in the middle of a line, so the plan may be cut short"))
+		p.finish(errors.New("the log ends in the middle of a line, so the record may be cut short"))
 	}
 	p.finish(nil)
 }
 
-const planMark = " ms  plan:"
+const durationMark = "duration: "
 
 var (
 	csvStart    = regexp.MustCompile(`^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[.\d]* [^ ,]+,("[^"].*?")?,("[^"].*?")?,\d*,("[^"]*")?,[0-9a-f]+\.[0-9a-f]+,\d+,`)
 	planHeading = regexp.MustCompile(`^(?:[0-9A-Z]{5}: )?duration: (\d{1,12}(?:\.\d+)?) ms  plan:\r?(?:\n|$)`)
-	authorized  = regexp.MustCompile(`^(?:00000: )?connection authorized: user=(\S+) database=(\S+)`)
+	// A parse or a bind is left out: only the execute that follows has the statement's time.
+	statementHeading = regexp.MustCompile(`^(?:[0-9A-Z]{5}: )?duration: (\d{1,12}(?:\.\d+)?) ms  (?:statement|execute [^:\n]*): `)
+	authorized       = regexp.MustCompile(`^(?:00000: )?connection authorized: user=(\S+) database=(\S+)`)
 	// quoting lists the labels of lines that quote a client's text, which can imitate anything.
 	quoting = []string{"STATEMENT", "DETAIL", "HINT", "QUERY", "CONTEXT", "ERROR"}
 )
@@ -142,13 +172,23 @@ func (p *Parser) readLine(line string) {
 		p.extend(line[1:])
 		return
 	case open != nil && !open.csv:
-		head, _, _ := strings.Cut(line, ":  ")
+		head, rest, _ := strings.Cut(line, ":  ")
+		if open.statement && strings.HasSuffix(head, "LOCATION") {
+			return
+		}
+		if open.statement && !open.detail && strings.HasSuffix(head, "DETAIL") {
+			open.SQL, open.detail = open.text.String(), true
+			open.text.Reset()
+			p.extend(rest)
+			return
+		}
 		open.Nested = strings.HasSuffix(head, "CONTEXT")
 	}
 	p.finish(nil)
 	switch {
 	case startsCSV:
-		p.open = &openRecord{Record: p.record(), csv: true}
+		p.Messages++
+		p.open = &openRecord{Record: p.record(), csv: true, wrapped: p.wrapped}
 		p.extend(line)
 	case strings.HasPrefix(line, `{"`):
 		p.readJSON(line)
@@ -179,15 +219,21 @@ func (p *Parser) finish(damage error) {
 	}
 	record, text := open.Record, open.text.String()
 	switch {
-	case open.csv && !strings.Contains(text, planMark):
+	case open.csv && !strings.Contains(text, durationMark):
 	case open.oversized:
 		p.fail(record, errOversized)
 	case damage != nil:
 		p.fail(record, damage)
 	case open.csv:
 		p.readCSV(record, text)
+	case open.detail:
+		record.Detail = text
+		p.deliver(record)
+	case open.statement:
+		record.SQL = text
+		p.deliver(record)
 	case text == "":
-		p.fail(record, errors.New("no plan follows on lines that begin with a tab; syslog's split messages are not supported"))
+		p.fail(record, errors.New("no plan follows on lines that begin with a tab"))
 	default:
 		record.Plan = text
 		p.deliver(record)
@@ -200,24 +246,37 @@ func (p *Parser) fail(record Record, err error) {
 }
 
 func (p *Parser) deliver(record Record) {
-	record.Plan, record.Err = p.decode(record.Plan, record.Database)
+	for _, text := range []*string{&record.Plan, &record.SQL, &record.Detail} {
+		var err error
+		*text, err = p.decode(*text, record.Database)
+		record.Err = cmp.Or(record.Err, err)
+	}
 	p.emit(record)
 }
 
-// readHeading takes the duration and the plan from a message, if it is auto_explain's.
+// readHeading takes the duration, and the plan or the statement, from a message that has them.
 func (r *Record) readHeading(message string) bool {
-	match := planHeading.FindStringSubmatch(message)
-	if match == nil {
+	if !strings.Contains(message[:min(len(message), 20)], durationMark) {
 		return false
 	}
+	match, rest := planHeading.FindStringSubmatch(message), &r.Plan
+	if match == nil {
+		if match, rest = statementHeading.FindStringSubmatch(message), &r.SQL; match == nil {
+			return false
+		}
+		message += " " // so that a statement whose first line is empty is one too
+	}
 	ms, _ := strconv.ParseFloat(match[1], 64) // the pattern has checked it
-	r.Duration, r.Plan = time.Duration(math.Round(ms*1000))*time.Microsecond, message[len(match[0]):]
+	r.Duration, *rest = time.Duration(math.Round(ms*1000))*time.Microsecond, message[len(match[0]):]
 	return true
 }
 
 func (p *Parser) readStderr(line string) {
 	const mostSessions = 100000
 	head, message, _ := strings.Cut(line, ":  ")
+	if strings.HasSuffix(head, "LOG") {
+		p.Messages++
+	}
 	if slices.ContainsFunc(quoting, func(label string) bool { return strings.HasSuffix(head, label) }) {
 		return
 	}
@@ -226,7 +285,9 @@ func (p *Parser) readStderr(line string) {
 		if known, ok := p.sessions[record.Process]; ok && record.Process != "" {
 			record.User, record.Database = cmp.Or(record.User, known.User), cmp.Or(record.Database, known.Database)
 		}
-		p.open = &openRecord{Record: record}
+		if p.open = (&openRecord{Record: record, statement: record.SQL != ""}); p.open.statement {
+			p.extend(strings.TrimSuffix(record.SQL, " "))
+		}
 	} else if match := authorized.FindStringSubmatch(message); match != nil {
 		if len(p.sessions) == mostSessions {
 			clear(p.sessions)
@@ -237,8 +298,8 @@ func (p *Parser) readStderr(line string) {
 
 // The columns of csvlog. Later versions add more at the end.
 const (
-	csvTime, csvUser, csvDatabase, csvProcess = 0, 1, 2, 3
-	csvMessage, csvContext, csvApplication    = 13, 18, 22
+	csvTime, csvUser, csvDatabase, csvProcess         = 0, 1, 2, 3
+	csvMessage, csvDetail, csvContext, csvApplication = 13, 14, 18, 22
 )
 
 func (p *Parser) readCSV(record Record, text string) {
@@ -249,20 +310,19 @@ func (p *Parser) readCSV(record Record, text string) {
 	}
 	if record.readHeading(columns[csvMessage]) {
 		record.Origin = Origin{columns[csvTime], columns[csvProcess], columns[csvUser], columns[csvDatabase], columns[csvApplication]}
-		record.Nested = columns[csvContext] != ""
+		record.Nested, record.Detail = columns[csvContext] != "", columns[csvDetail]
 		p.deliver(record)
 	}
 }
 
 func (p *Parser) readJSON(line string) {
-	if !strings.Contains(line, planMark) {
+	if strings.Contains(line, `"error_severity"`) {
+		p.Messages++
+	}
+	if !strings.Contains(line, durationMark) {
 		return
 	}
-	var entry struct {
-		Timestamp, User, Dbname, Message, Context string
-		Pid                                       json.Number
-		Application                               string `json:"application_name"`
-	}
+	var entry jsonlogRecord
 	record := p.record()
 	if p.oversized {
 		p.fail(record, errOversized)
@@ -272,15 +332,15 @@ func (p *Parser) readJSON(line string) {
 	if err != nil {
 		err = errors.New("the jsonlog record is cut short or is not JSON")
 	} else if !utf8.ValidString(line) { // the server does not convert what it logs
-		if line, err = p.decode(line, entry.Dbname); err == nil {
+		if line, err = p.decode(line, entry.Database); err == nil {
 			err = json.Unmarshal([]byte(line), &entry)
 		}
 	}
 	if err != nil {
 		p.fail(record, err)
 	} else if record.readHeading(entry.Message) {
-		record.Origin = Origin{entry.Timestamp, entry.Pid.String(), entry.User, entry.Dbname, entry.Application}
-		record.Nested = entry.Context != ""
+		record.Origin = Origin{entry.Timestamp, entry.Process.String(), entry.User, entry.Database, entry.Application}
+		record.Nested, record.Detail = entry.Context != "", entry.Detail
 		p.emit(record)
 	}
 }

@@ -47,10 +47,10 @@ func TestRecords(t *testing.T) {
 		{"linked by process", "%m [%p] ", "2025-03-01 09:00:00.000 UTC [42] LOG:  connection authorized: user=al database=shop\n" + stderrRecord, "2: 1.5ms al@shop nested=false " + plan},
 		{"nested", "", stderrRecord + "[42] CONTEXT:  SQL function\n", "1: 1.5ms @ nested=true " + plan},
 		{"imitated by a statement", "", "LOG:  statement: SELECT 'LOG:  " + body + "STATEMENT:  " + body, ""},
-		{"half a line", "", stderrRecord[:len(stderrRecord)-5], "1: the log ends in the middle of a line, so the plan may be cut short"},
+		{"half a line", "", stderrRecord[:len(stderrRecord)-5], "1: the log ends in the middle of a line, so the record may be cut short"},
 		{"cut csvlog", "", csvRecord[:170] + "\n" + csvRecord, "1: the csvlog record is cut short or wrongly quoted|3: 2ms"},
 		{"cut jsonlog", "", jsonRecord[:140] + "\n" + jsonRecord, "1: the jsonlog record is cut short or is not JSON|2: 3ms"},
-		{"syslog", "", "db postgres[42]: [5-1] LOG:  duration: 1.000 ms  plan:\ndb postgres[42]: [5-2] #011Query Text: SELECT 1\n", "1: no plan follows"},
+		{"no plan", "", "LOG:  duration: 1.000 ms  plan:\nLOG:  next\n", "1: no plan follows"},
 		{"oversized", "", stderrRecord + "\t" + strings.Repeat("x", MaxRecordBytes+1) + "\n" + jsonRecord, "1: the record is larger than 16 MiB|5: 3ms"},
 	} {
 		if got := strings.Join(parse(c.prefix, c.log), "|"); !strings.HasPrefix(got, c.want) || (got == "") != (c.want == "") {

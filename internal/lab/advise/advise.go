@@ -113,7 +113,9 @@ func (a *adviser) examine(ctx context.Context, captured *workload.Query, verifie
 		s.Before = nil
 		s.note("It fails on the copy: %v", err)
 	}
-	s.Diagnosis = s.diagnose(checked)
+	if s.Diagnosis = s.diagnose(checked); captured.Waited() != "" {
+		s.Diagnosis = "In production it mostly " + captured.Waited() + ". " + s.Diagnosis
+	}
 	return s, nil
 }
 

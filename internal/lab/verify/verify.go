@@ -122,6 +122,9 @@ func newQuery(captured *workload.Query, record *copydb.Record) *Query {
 	if captured.Reason != "" {
 		q.note("It was not measured in production: %s", captured.Reason)
 	}
+	if waited := captured.Waited(); waited != "" {
+		q.note("In production it %s, which a copy does not reproduce.", waited)
+	}
 	for _, caveat := range captured.Caveats {
 		q.note("About its capture: %s", caveat)
 	}

@@ -37,6 +37,24 @@ type Captures struct {
 	Failed  int64 `json:"failed"`
 }
 
+// Connections lists the proxy's clients, the oldest first.
+type Connections struct {
+	Clients []Connection `json:"clients"`
+}
+
+// Connection is an open client connection. It holds no SQL.
+type Connection struct {
+	Address     string        `json:"address"`
+	User        string        `json:"user"`
+	Database    string        `json:"database"`
+	Application string        `json:"application"`
+	TLS         bool          `json:"tls"`
+	ProcessID   int32         `json:"pid"`
+	State       string        `json:"state"`
+	Age         time.Duration `json:"age_ns"`
+	InState     time.Duration `json:"in_state_ns"`
+}
+
 // ThresholdChange sets the general threshold, or that of one database, user or application.
 type ThresholdChange struct {
 	// Threshold is a duration, "off", or "default" to remove the named one's own.

@@ -48,18 +48,36 @@ func (c Client) SetSample(ctx context.Context, share float64) (Status, error) {
 	return c.call(ctx, http.MethodPut, "sample", body)
 }
 
-func (c Client) call(ctx context.Context, method, route string, body []byte) (status Status, err error) {
+// Connections lists the open connections.
+func (c Client) Connections(ctx context.Context) (Connections, error) {
+	got, err := c.exchange(ctx, http.MethodGet, "clients", nil)
+	return Connections{got.Clients}, err
+}
+
+func (c Client) call(ctx context.Context, method, route string, body []byte) (Status, error) {
+	got, err := c.exchange(ctx, method, route, body)
+	return got.Status, err
+}
+
+// answer has the fields of every route's JSON.
+type answer struct {
+	Status
+	Failure
+	Clients []Connection `json:"clients"`
+}
+
+func (c Client) exchange(ctx context.Context, method, route string, body []byte) (got answer, err error) {
 	address := strings.TrimSuffix(strings.TrimPrefix(c.Address, "http://"), "/")
 	host, port, err := net.SplitHostPort(address)
 	if err != nil {
-		return status, fmt.Errorf("admin is %q; give the proxy's admin address as host:port", c.Address)
+		return got, fmt.Errorf("admin is %q; give the proxy's admin address as host:port", c.Address)
 	}
 	if host == "" || net.ParseIP(host).IsUnspecified() {
 		host = "127.0.0.1"
 	}
 	request, err := http.NewRequestWithContext(ctx, method, "http://"+net.JoinHostPort(host, port)+"/v1/"+route, bytes.NewReader(body))
 	if err != nil {
-		return status, err
+		return got, err
 	}
 	request.Header.Set("Content-Type", "application/json")
 	if c.Token != "" {
@@ -69,22 +87,18 @@ func (c Client) call(ctx context.Context, method, route string, body []byte) (st
 	client := http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 30 * time.Second}
 	response, err := client.Do(request)
 	if failed := (*url.Error)(nil); errors.As(err, &failed) {
-		return status, fmt.Errorf("no proxy's admin API answers at %s: %w", address, failed.Err)
+		return got, fmt.Errorf("no proxy's admin API answers at %s: %w", address, failed.Err)
 	} else if err != nil {
-		return status, err
+		return got, err
 	}
 	defer func() { _ = response.Body.Close() }()
 
-	var answer struct {
-		Status
-		Failure
-	}
-	err = json.NewDecoder(io.LimitReader(response.Body, 4<<20)).Decode(&answer)
+	err = json.NewDecoder(io.LimitReader(response.Body, 64<<20)).Decode(&got)
 	switch {
-	case err == nil && answer.Error != "":
-		return status, errors.New(answer.Error)
-	case err != nil || answer.Threshold == "":
-		return status, fmt.Errorf("%s answered %s, but not as pgrepro's admin API does", address, response.Status)
+	case err == nil && got.Error != "":
+		return got, errors.New(got.Error)
+	case err != nil || got.Threshold == "" && got.Clients == nil:
+		return got, fmt.Errorf("%s answered %s, but not as pgrepro's admin API does", address, response.Status)
 	}
-	return answer.Status, nil
+	return got, nil
 }

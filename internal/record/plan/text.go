@@ -15,15 +15,21 @@ import (
 // maxTextDepth bounds the nesting of a plan in the text format.
 const maxTextDepth = 500
 
-// ToJSON returns a plan in JSON, converting it if it is in EXPLAIN's text format.
-// The conversion keeps what Node has fields for, and a little more.
+// ToJSON returns a plan in JSON, converting it from EXPLAIN's other formats.
+// The conversion of text keeps what Node has fields for, and a little more.
 func ToJSON(text []byte) ([]byte, error) {
 	text = bytes.TrimSpace(text)
 	switch {
 	case bytes.HasPrefix(text, []byte("{")), bytes.HasPrefix(text, []byte("[")):
-		return text, nil
-	case bytes.HasPrefix(text, []byte("<")), bytes.HasPrefix(text, []byte(`Query Text: "`)), bytes.HasPrefix(text, []byte("- Plan:")):
-		return nil, errors.New("reading the plan: XML and YAML are not supported; use the format json or text")
+		var first json.RawMessage // a prompt or a timing may follow
+		if err := json.NewDecoder(bytes.NewReader(text)).Decode(&first); err != nil {
+			return nil, fmt.Errorf("reading the plan: its JSON is cut short or damaged: %w", err)
+		}
+		return first, nil
+	case bytes.HasPrefix(text, []byte("<")):
+		return fromXML(text)
+	case bytes.HasPrefix(text, []byte(`Query Text: "`)), bytes.HasPrefix(text, []byte("- Plan:")):
+		return fromYAML(text)
 	}
 	top, err := convertText(string(text))
 	if err != nil {

@@ -21,7 +21,9 @@ type Statement struct {
 	// connection, this one included. From the sixth the plan may be generic.
 	Executions int
 
-	Started time.Time
+	// ProcessID is the server process's, as its cancel key tells.
+	ProcessID int32
+	Started   time.Time
 	// Latency is how long the server took, without Stalled and without the
 	// client's pauses between fetches.
 	Latency time.Duration

@@ -24,3 +24,20 @@ type Averages struct {
 	Rows   float64       `json:"rows"`
 	Blocks float64       `json:"blocks"` // shared blocks, hit or read
 }
+
+var waitWords = map[string]string{"Lock": "a lock", "BufferPin": "a lock", "IO": "I/O", "Client": "its client", "LWLock": "the server's internal locks", "Timeout": "a timer"}
+
+// Waited says what the call waited for in most of its samples, such as "waited for a lock". It is empty if the call was working.
+func (q *Query) Waited() string {
+	all, byCause := 0, map[string]int{}
+	for _, wait := range q.Waits {
+		all += wait.Samples
+		byCause[waitWords[wait.Type]] += wait.Samples
+	}
+	for cause, samples := range byCause {
+		if cause != "" && 2*samples > all {
+			return "waited for " + cause
+		}
+	}
+	return ""
+}

@@ -128,6 +128,28 @@ func (t *Tracker) LoggedIn() bool { return t.loggedIn }
 // Idle reports whether the connection could end now without losing any work.
 func (t *Tracker) Idle() bool { return t.idle && t.server.Between() }
 
+// Session returns who is connected.
+func (t *Tracker) Session() *traffic.Session { return t.session }
+
+// Active is the State of a connection to which the server owes a reply.
+const Active = "active"
+
+// State says what the connection is doing, and for how long.
+func (t *Tracker) State(now time.Duration) (string, time.Duration) {
+	quiet := now - t.clock.now
+	switch {
+	case !t.loggedIn:
+		return "logging in", quiet
+	case t.stopped:
+		return "untracked", quiet
+	case t.queue.owed > 0:
+		return Active, t.clock.busy + t.clock.stalled + quiet
+	case t.inBlock:
+		return "idle in transaction", quiet
+	}
+	return "idle", quiet
+}
+
 // Interrupted reports whether an end of the server's stream here would be
 // unannounced, and could be followed by a message that explains it.
 func (t *Tracker) Interrupted() bool { return !t.ended && t.server.Between() && !t.login.Untimed }

@@ -38,20 +38,23 @@ func outranks(call, kept Entry, limits Limits) bool {
 	if call.Name != "" || limits.MaxAge > 0 && time.Since(kept.Sample.StoredAt) > limits.MaxAge/2 {
 		return true
 	}
-	return cmp.Or(cmp.Compare(call.Sample.Quality, kept.Sample.Quality),
-		cmp.Compare(call.Sample.Latency, kept.Sample.Latency)) >= 0
+	return call.Sample.atLeast(kept.Sample)
 }
 
 func (db *database) put(record Record, snapshot []byte, limits Limits) (Response, error) {
 	entry := record.Entry
 	kept, known := db.entries[entry.ID]
-	if known && !outranks(entry, kept, limits) {
+	replaces := !known || outranks(entry, kept, limits)
+	if !replaces && entry.Sample.Shape == "" {
 		return db.count(entry)
 	}
 	entry = entry.plus(kept)
-	sample := &entry.Sample
+	sample := entry.Sample
 	sample.StoredAt = entry.LastSeen
 	sample.Bytes, sample.SnapshotBytes = int64(len(record.SQL)+len(record.Body)), int64(len(snapshot))
+	if entry.Sample, entry.Plans = sample, kept.Plans; !replaces {
+		entry.Sample = kept.Sample
+	}
 	size := sample.Bytes + sample.SnapshotBytes
 	if limits.MaxBytes > 0 && size > limits.liveBudget() {
 		return Response{}, fmt.Errorf("a capture of %d bytes does not fit the store's limit of %d; raise store-max-size",
@@ -61,6 +64,9 @@ func (db *database) put(record Record, snapshot []byte, limits Limits) (Response
 		return Response{}, diskFull(db.dir)
 	}
 	err := db.update(func(txn *badger.Txn) error {
+		if err := entry.notePlan(txn, kept.Sample, sample, record.Body, snapshot); err != nil || !replaces {
+			return cmp.Or(err, setEntry(txn, entry))
+		}
 		errs := []error{setEntry(txn, entry),
 			setBlob(txn, "sql/"+entry.ID, record.SQL), setBlob(txn, "sample/"+entry.ID, record.Body)}
 		if !db.refersTo(sample.SnapshotID, "") {
@@ -124,9 +130,13 @@ func (db *database) read(request Request) (Response, error) {
 			if request.Operation == List {
 				record.SQL = getBlob(txn, "sql/"+entry.ID)
 			} else {
-				record.Body = getBlob(txn, "sample/"+entry.ID)
+				body, snapshot := "sample/"+entry.ID, "snapshot/"+snapshotID
+				if entry.Sample.Shape != db.entries[entry.ID].Sample.Shape {
+					body, snapshot = planBlobs(entry.ID, entry.Sample.Shape)
+				}
+				record.Body = getBlob(txn, body)
 				if _, done := response.Snapshots[snapshotID]; !done {
-					response.Snapshots[snapshotID] = getBlob(txn, "snapshot/"+snapshotID)
+					response.Snapshots[snapshotID] = getBlob(txn, snapshot)
 				}
 			}
 			response.Records = append(response.Records, record)
@@ -147,10 +157,17 @@ func (db *database) choose(request Request) ([]Entry, error) {
 	if len(request.References) == 0 {
 		return all, nil
 	}
+	resolve := db.resolve
+	if request.Operation == Load {
+		resolve = db.resolvePlan
+	}
 	for _, reference := range request.References {
-		entry, err := db.resolve(reference, all)
+		entry, err := resolve(reference, all)
 		if err != nil {
 			return nil, err
+		}
+		if slices.ContainsFunc(chosen, func(other Entry) bool { return other.ID == entry.ID && other.Sample.Shape != entry.Sample.Shape }) {
+			return nil, fmt.Errorf("one copy cannot have two plans of query %s; export each to a bundle of its own", entry.ID)
 		}
 		chosen = append(chosen, entry)
 	}
@@ -202,6 +219,9 @@ func (db *database) delete(entry Entry) error {
 	err := db.update(func(txn *badger.Txn) error {
 		err := errors.Join(txn.Delete([]byte(entryPrefix+entry.ID)),
 			deleteBlob(txn, "sql/"+entry.ID), deleteBlob(txn, "sample/"+entry.ID))
+		for _, p := range entry.Plans {
+			err = errors.Join(err, deletePlanBlobs(txn, entry.ID, p.Sample.Shape))
+		}
 		if db.refersTo(entry.Sample.SnapshotID, entry.ID) {
 			return err
 		}
@@ -217,7 +237,7 @@ func (db *database) liveBytes() (total int64) {
 	const entryBytes = 600 // an entry's JSON and its keys
 	counted := map[string]bool{}
 	for _, entry := range db.entries {
-		total += entryBytes + entry.Sample.Bytes
+		total += entryBytes + entry.Sample.Bytes + entry.otherPlansBytes()
 		if !counted[entry.Sample.SnapshotID] {
 			counted[entry.Sample.SnapshotID] = true
 			total += entry.Sample.SnapshotBytes

@@ -49,7 +49,7 @@ func prepareFolder(dir string, create bool) error {
 	for _, entry := range entries {
 		own := []string{formatName, socketName, reserveName, dataName, newDataName, oldDataName, "lost+found"}
 		isStore = isStore || entry.Name() == formatName
-		shared = shared || !slices.Contains(own, entry.Name())
+		shared = shared || !slices.Contains(own, entry.Name()) && entry.Type() != fs.ModeSocket
 	}
 	if shared && !isStore && !create {
 		return fmt.Errorf("there is no store in %s", dir)

@@ -22,6 +22,8 @@
 //	sql/ID/N            blob: the sample's text, for listing
 //	sample/ID/N         blob: the sample
 //	snapshot/HASH/N     blob: a catalog snapshot
+//	plan/ID/SHAPE/N     blob: the sample of another plan
+//	under/ID/SHAPE/N    blob: that sample's snapshot
 package keeper
 
 import "time"
@@ -43,6 +45,15 @@ type Entry struct {
 	LastSeen time.Time     `json:"last_seen"`
 
 	Sample Sample `json:"sample"`
+	// Plans lists the distinct plans, the first seen first. An entry of an older version has none.
+	Plans []Plan `json:"plans,omitempty"`
+}
+
+// Plan is one of a query's plans, with its best sample. Unless that is the entry's own, it has blobs of its own.
+type Plan struct {
+	FirstSeen time.Time `json:"first_seen"`
+	LastSeen  time.Time `json:"last_seen"`
+	Sample    Sample    `json:"sample"`
 }
 
 // Sample describes the one call of a query that is kept in full.
@@ -53,6 +64,10 @@ type Sample struct {
 	Latency  time.Duration `json:"latency_ns"`
 	StoredAt time.Time     `json:"stored_at"`
 	Bytes    int64         `json:"bytes"`
+	// Shape identifies its plan, RanAt is when it ran, and Waited says what it mostly waited for.
+	Shape  string    `json:"shape,omitempty"`
+	RanAt  time.Time `json:"ran_at,omitzero"`
+	Waited string    `json:"waited,omitempty"`
 
 	SnapshotID    string    `json:"snapshot_id,omitempty"`
 	SnapshotAt    time.Time `json:"snapshot_at,omitzero"`
@@ -96,7 +111,7 @@ type Request struct {
 	Record   Record
 	Snapshot []byte
 
-	// References are IDs, prefixes of IDs or names. None selects every entry.
+	// References are IDs, prefixes of IDs or names. In a Load, one may end in @ and the number of a plan. None selects every entry.
 	References []string
 	Database   string
 }

@@ -4,6 +4,7 @@
 //	GET  /readyz         200 if a new client could reach the server
 //	GET  /metrics        for Prometheus
 //	GET  /v1/status      an adminapi.Status
+//	GET  /v1/clients     an adminapi.Connections
 //	POST /v1/pause, /v1/resume, /v1/reload
 //	PUT  /v1/threshold   an adminapi.ThresholdChange
 //	PUT  /v1/sample      an adminapi.SampleChange
@@ -60,13 +61,26 @@ func Listen(address, token string) (*Listener, error) {
 		return nil, fmt.Errorf("admin: %w", err)
 	}
 	if token == "" && !resolved.IP.IsLoopback() {
-		return nil, fmt.Errorf("admin address %s is not on loopback, so it needs a token: set PGREPRO_ADMIN_TOKEN or admin-token", address)
+		return nil, errNeedsToken(address)
 	}
 	listener, err := net.ListenTCP("tcp", resolved)
 	if err != nil {
 		return nil, fmt.Errorf("admin: %w", err)
 	}
+	return Adopt(listener, token)
+}
+
+// Adopt is Listen for a socket that is bound already. It closes one that it refuses.
+func Adopt(listener net.Listener, token string) (*Listener, error) {
+	if address, ok := listener.Addr().(*net.TCPAddr); ok && token == "" && !address.IP.IsLoopback() {
+		_ = listener.Close()
+		return nil, errNeedsToken(address.String())
+	}
 	return &Listener{listener, token}, nil
+}
+
+func errNeedsToken(address string) error {
+	return fmt.Errorf("admin address %s is not on loopback, so it needs a token: set PGREPRO_ADMIN_TOKEN or admin-token", address)
 }
 
 // Serve answers requests in the background, until stop is called.
@@ -92,6 +106,7 @@ func (a *API) handler(token string) http.Handler {
 	guarded := http.NewServeMux()
 	guarded.Handle("GET /metrics", a.metrics())
 	guarded.HandleFunc("GET /v1/status", a.answer(func(*http.Request) error { return nil }))
+	guarded.HandleFunc("GET /v1/clients", a.listClients)
 	guarded.HandleFunc("POST /v1/pause", a.answer(a.setPaused(true)))
 	guarded.HandleFunc("POST /v1/resume", a.answer(a.setPaused(false)))
 	guarded.HandleFunc("POST /v1/reload", a.answer(func(*http.Request) error { return a.ReloadNow() }))
@@ -122,7 +137,16 @@ func (a *API) answer(act func(*http.Request) error) http.HandlerFunc {
 	}
 }
 
-func respond[Body adminapi.Status | adminapi.Failure](w http.ResponseWriter, code int, body Body) {
+func (a *API) listClients(w http.ResponseWriter, _ *http.Request) {
+	all := adminapi.Connections{Clients: []adminapi.Connection{}}
+	for _, c := range a.Proxy.Clients() {
+		all.Clients = append(all.Clients, adminapi.Connection{Address: c.Address, User: c.User, Database: c.Database, Application: c.Application,
+			TLS: c.TLS, ProcessID: c.ProcessID, State: c.State, Age: time.Since(c.Opened), InState: c.InState})
+	}
+	respond(w, http.StatusOK, all)
+}
+
+func respond[Body adminapi.Status | adminapi.Connections | adminapi.Failure](w http.ResponseWriter, code int, body Body) {
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(code)

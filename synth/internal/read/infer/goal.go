@@ -159,7 +159,7 @@ func (q *query) selectivity(site *literals.Site) float64 {
 	}
 	switch isFilter := strings.HasSuffix(site.Key, "Filter"); {
 	case node.Loops == 0 && table != nil:
-		return min(1, node.EstimatedRows/tableRows(table))
+		return min(1, q.correction()*node.EstimatedRows/tableRows(table))
 	case node.Loops == 0 || !isFilter && table == nil:
 		return 1.0 / 3
 	case site.Key == "Join Filter":
