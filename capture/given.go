@@ -48,7 +48,6 @@ func (i *inspection) adopt(given *givenPlan) (err error) {
 	if err != nil {
 		return err
 	}
-	i.noteTriggers(completed)
 	completed.Root.Walk(func(node *plan.Node) {
 		if node.Relation != "" && node.Schema != "" {
 			i.refs = append(i.refs, names.Ref{Kind: names.Relation, Schema: node.Schema, Name: node.Relation})

@@ -46,6 +46,9 @@ func (c *Capturer) capture(ctx context.Context, t *tally, s *sample) (*workload.
 		return nil, nil, err
 	}
 	defer p.conn.Close()
+	if err := p.lookIntoRefresh(ctx, s); err != nil {
+		return nil, nil, err
+	}
 	l := &live{capturer: c, sample: s, state: state}
 	if l.inspection, err = inspect(ctx, p, s.declaredTypes(), c.options.AllowFunctions); err != nil {
 		return nil, nil, err
@@ -62,6 +65,15 @@ func (c *Capturer) capture(ctx context.Context, t *tally, s *sample) (*workload.
 	}
 	if s.shared {
 		l.caveat("the time is that of a batch of %d statements, which the server answered together", s.Batch)
+	}
+	if s.TimedOut && q.Source == workload.FromEstimate && q.StoppedAfter == 0 {
+		q.StoppedAfter = s.latency
+	}
+	if s.wrapper != "" {
+		l.caveat("this is the query inside the client's %s, which also had its rows to write", s.wrapper)
+	}
+	if given != nil && q.Source == workload.FromNotice {
+		l.adoptNested()
 	}
 	if s.TimedOut {
 		l.caveat("the client's call was cancelled, so it would have taken longer")
@@ -102,7 +114,7 @@ func (l *live) obtainPlan(ctx context.Context, given *givenPlan) error {
 	bindErr := l.bind(ctx)
 	// Even the plan that ran is of no use: on a copy, the name means another table or none.
 	if at := slices.IndexFunc(l.refs, l.isTemporary); at >= 0 {
-		q.Reason = fmt.Sprintf("no plan: it uses the temporary table %s, which other sessions cannot see", l.refs[at].Name)
+		q.Reason = fmt.Sprintf("no plan: it uses the temporary table %s, which other sessions cannot see; to reproduce it, fill a real table in its place and capture the query on that", l.refs[at].Name)
 		return nil
 	}
 	noPlan := l.whyNoPlan(bindErr)

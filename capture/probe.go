@@ -113,11 +113,10 @@ func (p *probe) explain(ctx context.Context, s *side.Session, analyze bool) erro
 	return nil
 }
 
-func (p *probe) noteTriggers(ran *plan.Plan) {
-	for _, trigger := range ran.Triggers {
-		if trigger.Constraint == "" {
-			p.caveat("the trigger %s fired, and a copy has no triggers", trigger.Name)
-		}
+// noteCatalogs warns of a plan that no copy can have.
+func (p *probe) noteCatalogs() {
+	if parsed, err := plan.Parse(p.query.Plan); err == nil && parsed.SystemTable() != "" {
+		p.caveat("it reads the system catalog %s, which cannot be rebuilt; try it on a restore of pg_dump --schema-only", parsed.SystemTable())
 	}
 }
 
@@ -168,6 +167,8 @@ func (p *probe) snapshot(ctx context.Context) (taken *catalog.Snapshot, err erro
 		Refs: p.refs, Path: p.path, Objects: p.objects,
 		Roles: []string{p.role, p.query.Session.User}, AllTables: p.options.AllTables,
 	}
+	request.Written, request.Deletes = p.statement.Targets()
+	p.noteCatalogs()
 	if err := p.conn.Catalog(ctx, func(tx pgx.Tx) error {
 		if taken, err = snapshot.Take(ctx, tx, request); err != nil {
 			return err

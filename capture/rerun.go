@@ -41,6 +41,10 @@ func (l *live) rerun(ctx context.Context) string {
 		return "planning it failed with " + side.Brief(err)
 	}
 	took, reason := l.runOnce(ctx, conn, generic)
+	if q.StoppedAfter > 0 && !l.sample.shared && l.estimate(ctx) == nil {
+		budget := &l.capturer.budget
+		budget.spend(time.Now(), l.countOtherwise(ctx, conn, l.disguise(), min(budget.left(time.Now()), furtherRuns*q.StoppedAfter)))
+	}
 	if reason != "" {
 		return reason
 	}
@@ -84,6 +88,7 @@ func (l *live) runOnce(ctx context.Context, conn *side.Conn, generic bool) (took
 	switch {
 	case timedOut(err, ran, disguise.Timeout):
 		l.sample.shared = l.sample.shared && disguise.Timeout < l.sample.Threshold
+		l.query.StoppedAfter = disguise.Timeout
 		return 0, fmt.Sprintf("the re-run was stopped after %s", disguise.Timeout.Round(time.Millisecond))
 	case err != nil && conn.Lost() && ctx.Err() == nil:
 		l.sample.ended, l.sample.endedAt = "the re-run was ended by "+side.Brief(err), time.Now()
@@ -142,7 +147,7 @@ func (l *live) noteRerun(conn *side.Conn, took time.Duration) {
 		l.caveat("the client waited %s, and the re-run took %s; it has no waits for locks, a warm cache, and no values to fetch or send",
 			s.latency.Round(time.Millisecond), took.Round(10*time.Microsecond))
 	}
-	if measured, err := plan.Parse(q.Plan); err == nil && strings.HasPrefix(s.Tag, "SELECT") && !s.Piecewise && int64(measured.Root.Rows.Mean) != s.Rows {
+	if measured, err := plan.Parse(q.Plan); err == nil && strings.HasPrefix(s.Tag, "SELECT") && s.wrapper == "" && !s.Piecewise && int64(measured.Root.Rows.Mean) != s.Rows {
 		l.caveat("the client got %d rows, and the re-run %.0f", s.Rows, measured.Root.Rows.Mean)
 	}
 }

@@ -28,6 +28,8 @@ type sample struct {
 	// latency is the statement's own time if shared is not set, and its batch's otherwise.
 	latency time.Duration
 	shared  bool
+	// wrapper names the statement from which parsed was taken, if any.
+	wrapper string
 	// known is the session's state, where that is not replayed from a history.
 	known *session.State
 	waits []workload.Wait
@@ -48,12 +50,14 @@ func newSample(slow *traffic.Statement) (*sample, error) {
 	}
 	err := s.parse()
 	if err == nil {
+		outer := s.parsed
+		s.parsed, s.wrapper = outer.Inner()
 		s.unplannable = s.parsed.Plannable()
 		neverRan := s.parsed.OnlyExplained || s.parsed.Prepared != "" && slow.Prepared == nil
 		if neverRan || s.unplannable != nil && !worthARecord(s.parsed) {
 			return nil, errNotAQuery
 		}
-		s.identity, err = s.parsed.Identify()
+		s.identity, err = outer.Identify()
 	}
 	if err != nil {
 		verb, _, _ := strings.Cut(slow.Tag, " ")

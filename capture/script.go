@@ -130,8 +130,11 @@ func measure(ctx context.Context, p *probe) error {
 	err := attempt(ctx, p, true)
 	if sqlstate.Of(err) == sqlstate.Cancelled && ctx.Err() == nil {
 		q.Worst = p.options.StatementTimeout
-		q.Reason = fmt.Sprintf("the run was stopped at the statement timeout of %s", q.Worst)
-		return attempt(ctx, p, false)
+		q.Reason, q.StoppedAfter = fmt.Sprintf("the run was stopped at the statement timeout of %s", q.Worst), q.Worst
+		if err = attempt(ctx, p, false); err == nil {
+			p.countOtherwise(ctx, p.conn, p.disguise(), furtherRuns*q.Worst)
+		}
+		return err
 	}
 	if err != nil {
 		return err
@@ -141,7 +144,6 @@ func measure(ctx context.Context, p *probe) error {
 		return err
 	}
 	q.Worst = fromMilliseconds(measured.PlanningTime + measured.ExecutionTime)
-	p.noteTriggers(measured)
 	return nil
 }
 

@@ -86,7 +86,7 @@ func (c *Capturer) putBack(t *tally, s *sample) {
 func (c *Capturer) captureAndStore(ctx context.Context, t *tally, s *sample) error {
 	defer c.survive()
 	// The server enforces the timeouts. This one is for a server that has stopped answering.
-	ctx, cancel := context.WithTimeout(ctx, 3*c.options.StatementTimeout+5*time.Minute)
+	ctx, cancel := context.WithTimeout(ctx, (3+furtherRuns)*c.options.StatementTimeout+5*time.Minute)
 	defer cancel()
 	q, taken, err := c.capture(ctx, t, s)
 	if err != nil {
@@ -122,7 +122,7 @@ func (c *Capturer) store(t *tally, s *sample, q *workload.Query, taken *catalog.
 		t.pending.add(totals{worst: calls.worst})
 	}
 	t.stored, t.latency = true, max(t.latency, s.latency)
-	t.measured = t.measured || q.Source == workload.FromNotice || q.Source == workload.FromRerun
+	t.measured = t.measured || q.Source == workload.FromNotice || q.Source == workload.FromRerun || len(q.Parts) > 0
 	c.captured.Add(1)
 	c.options.Log.Info("captured", "id", q.ID, "latency", s.latency, "plan", q.Source, "reason", q.Reason)
 	return nil

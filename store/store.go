@@ -123,7 +123,7 @@ func planQuality(query *workload.Query) int {
 	switch {
 	case len(query.Plan) == 0:
 		return 0
-	case query.Source == workload.FromEstimate:
+	case query.Source == workload.FromEstimate && len(query.Parts) == 0:
 		return 1
 	}
 	return 2

@@ -73,7 +73,7 @@ func (r *reach) follow(text string) {
 		for i, object := range r.snapshot.Objects {
 			// Nothing names a cast or an operator class, and a type may need functions.
 			unnamed := first && !object.NeedsTables && object.Kind != catalog.FunctionObject
-			if !r.objects[i] && (unnamed || mentions(text, object.Name.Name)) {
+			if !r.objects[i] && (r.writes || object.Kind != catalog.TriggerObject) && (unnamed || mentions(text, object.Name.Name)) {
 				r.objects[i] = true
 				next.WriteString(object.DDL + " ")
 			}
@@ -110,6 +110,11 @@ func (r *reach) addTable(table *catalog.Table, next *strings.Builder) {
 			texts = append(texts, constraint.Definition)
 		} else if r.writes {
 			r.addTable(r.snapshot.Table(constraint.References), next)
+		}
+	}
+	for _, other := range r.snapshot.Tables { // a write's cascades and checks
+		if r.writes && slices.ContainsFunc(other.Constraints, func(c catalog.Constraint) bool { return c.References == table.Name }) {
+			r.addTable(other, next)
 		}
 	}
 	next.WriteString(strings.Join(texts, " ") + " ")

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/literals"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/text/safetext"
@@ -34,12 +35,12 @@ const (
 
 // fieldsByHandling names every field of the bundle's format. One that is missing here stops the export.
 var fieldsByHandling = map[handling]string{
-	parts: `Workload.Queries Workload.Catalog Query.Params Query.Session Query.Waits Query.Averages Wait.Blockers Param.Position Position.Column
+	parts: `Workload.Queries Workload.Catalog Query.Params Query.Session Query.Parts Query.Waits Query.Averages Wait.Blockers Param.Position Position.Column
 		Snapshot.Database Snapshot.Extensions Snapshot.Types Snapshot.Objects Snapshot.Tables Snapshot.Roles
 		Table.Columns Table.Constraints Table.Indexes Table.Extended Table.Policies Table.Size Column.Stats Column.InheritedStats
 		Index.Keys Index.Size IndexKey.Stats Stats.Slots ExtendedStats.Data ExtendedData.Expressions`,
 	measure: `Query.ID Query.Fingerprint Query.Family Query.Calls Query.Total Query.Worst Query.Writes Query.CapturedAt Query.Source
-		Query.Generic Query.SnapshotID Wait.Type Wait.Event Wait.Samples Blocker.PID Blocker.State Blocker.TransactionAge
+		Query.Generic Query.StoppedAfter Part.Whole Query.SnapshotID Wait.Type Wait.Event Wait.Samples Blocker.PID Blocker.State Blocker.TransactionAge
 		Averages.Time Averages.Rows Averages.Blocks Param.Null Param.Unknown Param.StandIn Param.Literal
 		Position.Frequency Position.Tie Position.Quantile Snapshot.TakenAt Snapshot.ServerVersion
 		Table.ToastPages Table.LiveRows Table.DeadRows Table.TakenAt Size.Pages Size.RelPages Size.RelTuples Size.RelAllVisible
@@ -63,7 +64,7 @@ var fieldsByHandling = map[handling]string{
 	statistic: `Slot.Values ExtendedData.CommonValues`,
 	listed: `Workload.Notes Query.Name Query.Reason Query.Caveats Param.Value Blocker.Application
 		Session.User Session.Role Session.Application Session.Settings Snapshot.Settings`,
-	planText: `Query.Plan`,
+	planText: `Query.Plan Part.Plan`,
 }
 
 var handlingOf = func() map[string]handling {
@@ -126,6 +127,9 @@ func (d *door) visit(value reflect.Value) {
 		if param, ok := value.Interface().(workload.Param); ok && param.StandIn {
 			return
 		}
+		if object, ok := value.Interface().(catalog.Object); ok && object.Kind == catalog.FunctionObject {
+			d.list("in the function "+object.Name.String(), stringsInSource(object.DDL)...)
+		}
 		for field, inner := range value.Fields() {
 			d.field(value.Type().Name()+"."+field.Name, inner)
 		}
@@ -157,7 +161,7 @@ func (d *door) field(name string, value reflect.Value) {
 			d.err = fmt.Errorf("the field %s cannot be listed", name)
 		}
 	case planText:
-		d.list("in the plan", unwrittenConstants(d.query)...)
+		d.list("in the plan", unwrittenConstants(d.query.SQL, value.Bytes())...)
 	default:
 		d.err = fmt.Errorf("nothing says whether the field %s may leave", name)
 	}
@@ -175,13 +179,13 @@ func (d *door) list(label string, values ...string) {
 
 // unwrittenConstants returns a plan's constants that its statement lacks. They come from
 // parameters, from the schema, or from functions that the planner has called.
-func unwrittenConstants(q *workload.Query) (found []string) {
+func unwrittenConstants(sql string, plan []byte) (found []string) {
 	seen := map[string]bool{}
-	_, _ = literals.Rewrite(q.SQL, func(token literals.Token) string { // what does not scan shows nothing
+	_, _ = literals.Rewrite(sql, func(token literals.Token) string { // what does not scan shows nothing
 		seen[token.Value()] = true
 		return ""
 	})
-	literals.EachString(q.Plan, func(text string) string {
+	literals.EachString(plan, func(text string) string {
 		note := func(token literals.Token) string {
 			if value := token.Value(); !seen[value] && literals.ParamOf(value) == 0 && len(value) > 1 {
 				seen[value], found = true, append(found, token.Text)
@@ -194,6 +198,19 @@ func unwrittenConstants(q *workload.Query) (found []string) {
 			}
 		}
 		return text
+	})
+	return found
+}
+
+// stringsInSource returns the string constants of a function, those in its quoted body too.
+func stringsInSource(ddl string) (found []string) {
+	_, _ = literals.Rewrite(ddl, func(token literals.Token) string { // what does not scan is in catalog.json all the same
+		if strings.HasPrefix(token.Text, "$") && len(token.Value()) < len(token.Text) {
+			found = append(found, stringsInSource(token.Value())...)
+		} else if strings.HasSuffix(token.Text, "'") && !slices.Contains(found, token.Text) {
+			found = append(found, token.Text)
+		}
+		return ""
 	})
 	return found
 }

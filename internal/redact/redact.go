@@ -22,6 +22,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
@@ -140,6 +141,14 @@ func (r *redactor) run(ctx context.Context, w *workload.Workload) error {
 	}
 	var queries []*query
 	for _, captured := range w.Queries {
+		// A statement inside a function shows the values of its variables, which come from rows.
+		if parts := len(captured.Parts); r.level == All {
+			if captured.Parts = nil; parts > 0 {
+				r.summary.warn("the further plans of query %s are left out, since their constants cannot be replaced", captured.Label())
+			}
+		} else if captured.Parts = slices.DeleteFunc(captured.Parts, func(part workload.Part) bool { return showsNewStrings(captured, part, w.Catalog) }); len(captured.Parts) < parts {
+			r.summary.warn("a plan from inside a function of query %s is left out, since it shows strings from rows", captured.Label())
+		}
 		if q, err := r.readQuery(ctx, captured); !r.leaveOut(captured, err) {
 			queries = append(queries, q)
 		}
@@ -171,4 +180,13 @@ func (r *redactor) run(ctx context.Context, w *workload.Workload) error {
 	}
 	r.dropCustomSettings()
 	return nil
+}
+
+// showsNewStrings reports whether a part has a text constant that is neither in its query nor in a definition.
+func showsNewStrings(q *workload.Query, part workload.Part, snapshot *catalog.Snapshot) bool {
+	known := unwrittenConstants(q.SQL, q.Plan)
+	return slices.ContainsFunc(unwrittenConstants(q.SQL, part.Plan), func(constant string) bool {
+		return strings.HasSuffix(constant, "'") && strings.ContainsFunc(constant, unicode.IsLetter) && !slices.Contains(known, constant) &&
+			!slices.ContainsFunc(snapshot.Objects, func(o catalog.Object) bool { return strings.Contains(o.DDL, constant) })
+	})
 }

@@ -17,6 +17,8 @@ const (
 	PgClass      uint32 = 1259
 	PgCast       uint32 = 2605
 	PgConstraint uint32 = 2606
+	PgRewrite    uint32 = 2618
+	PgTrigger    uint32 = 2620
 	PgOpclass    uint32 = 2616
 	PgOperator   uint32 = 2617
 	PgExtension  uint32 = 3079

@@ -20,14 +20,16 @@ type closure struct {
 	// implied objects come with an extension, or with the object that they are part of.
 	implied map[names.Object]bool
 	// foreign objects belong to an extension.
-	foreign    map[names.Object]bool
+	foreign map[names.Object]bool
+	// fired holds the triggers and rules that the statement can set off.
+	fired      map[names.Object]bool
 	candidates []names.Match
 }
 
 func newClosure() *closure {
 	return &closure{
 		has: map[names.Object]bool{}, needs: map[names.Object][]names.Object{},
-		implied: map[names.Object]bool{}, foreign: map[names.Object]bool{},
+		implied: map[names.Object]bool{}, foreign: map[names.Object]bool{}, fired: map[names.Object]bool{},
 	}
 }
 
@@ -92,6 +94,8 @@ FROM object JOIN pg_depend ON refclassid = class AND refobjid = id AND deptype I
 WHERE extension IS NULL AND classid = ANY ('{pg_class, pg_type, pg_constraint, pg_attrdef, pg_rewrite, pg_policy,
                                               pg_statistic_ext, pg_amop, pg_amproc}'::regclass[])
 UNION
+SELECT class, id, class, twin, 'n' FROM object JOIN pg_proc p ON p.oid = id AND class = p.tableoid, ` + twinSQL + ` t(twin) WHERE extension IS NULL
+UNION
 SELECT class, id, class, inhrelid, 'child'
 FROM object JOIN pg_inherits ON inhparent = id AND class = 'pg_class'::regclass WHERE extension IS NULL
 ORDER BY 1, 2, 3, 4, 5`
@@ -126,6 +130,9 @@ func (r *reader) findObjects(ctx context.Context) error {
 	if err := r.each(ctx, castsSQL, nil, []any{&object.OID, &operands}, func() {
 		c.addMatches([]names.Match{{Object: names.Object{Class: names.PgCast, OID: object.OID}, Operands: slices.Clone(operands)}})
 	}); err != nil {
+		return err
+	}
+	if err := r.findEffects(ctx); err != nil {
 		return err
 	}
 	if r.request.AllTables {

@@ -10,6 +10,12 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
 
+// twinSQL finds the server's or an extension's function that has the same code as the function p, which is in C.
+// Only a superuser could declare p again, but anyone may call its twin.
+const twinSQL = `LATERAL (SELECT o.oid FROM pg_proc o WHERE p.prolang IN (12, 13) AND p.prokind = 'f' AND NOT p.proretset AND o.oid <> p.oid AND o.prokind = 'f'
+  AND o.prosrc = p.prosrc AND o.probin IS NOT DISTINCT FROM p.probin AND o.proargtypes = p.proargtypes AND o.prorettype = p.prorettype
+  AND (o.oid < 16384 OR EXISTS (SELECT FROM pg_depend WHERE classid = o.tableoid AND objid = o.oid AND deptype = 'e')) ORDER BY o.oid LIMIT 1)`
+
 // definitions holds, per catalog, a query for (oid, kind, namespace, name, arguments, owner, ddl).
 // An object with several rows takes several statements, in the order of their arguments.
 var definitions = map[uint32]string{
@@ -44,7 +50,12 @@ FROM pg_type t WHERE t.oid = ANY ($1)`,
 
 	names.PgProc: `
 SELECT p.oid, 'function', pronamespace, proname, oidvectortypes(proargtypes), proowner,
-  CASE WHEN prokind <> 'a' THEN rtrim(pg_get_functiondef(p.oid), E'\n')
+  CASE WHEN twin IS NOT NULL THEN format('CREATE FUNCTION %s(%s) RETURNS %s LANGUAGE plpgsql %s %s PARALLEL %s COST %s AS %L',
+    ` + function("p.oid") + `, pg_get_function_arguments(p.oid), pg_get_function_result(p.oid),
+    CASE provolatile WHEN 'i' THEN 'IMMUTABLE' WHEN 's' THEN 'STABLE' ELSE 'VOLATILE' END, CASE WHEN proisstrict THEN 'STRICT' END,
+    CASE proparallel WHEN 's' THEN 'SAFE' WHEN 'r' THEN 'RESTRICTED' ELSE 'UNSAFE' END, procost,
+    format('BEGIN RETURN %s(%s); END', ` + function("twin") + `, (SELECT string_agg('$' || n, ', ') FROM generate_series(1, pronargs) n)))
+  WHEN prokind <> 'a' THEN rtrim(pg_get_functiondef(p.oid), E'\n')
   ELSE format('CREATE AGGREGATE %s(%s) (%s)', ` + function("p.oid") + `, coalesce(nullif(pg_get_function_arguments(p.oid), ''), '*'), concat_ws(', ',
     'sfunc = ' || ` + function("aggtransfn") + `, 'stype = ' || aggtranstype::regtype, 'sspace = ' || nullif(aggtransspace, 0),
     'initcond = ' || quote_literal(agginitval), 'finalfunc = ' || ` + function("aggfinalfn") + `,
@@ -56,7 +67,15 @@ SELECT p.oid, 'function', pronamespace, proname, oidvectortypes(proargtypes), pr
     'mfinalfunc = ' || ` + function("aggmfinalfn") + `, 'minitcond = ' || quote_literal(aggminitval),
     'sortop = ' || ` + operator("aggsortop") + `, CASE aggkind WHEN 'h' THEN 'hypothetical' END,
     'parallel = ' || CASE proparallel WHEN 's' THEN 'safe' WHEN 'r' THEN 'restricted' ELSE 'unsafe' END)) END
-FROM pg_proc p LEFT JOIN pg_aggregate ON aggfnoid = p.oid WHERE p.oid = ANY ($1)`,
+FROM pg_proc p LEFT JOIN pg_aggregate ON aggfnoid = p.oid LEFT JOIN ` + twinSQL + ` t(twin) ON true WHERE p.oid = ANY ($1)`,
+
+	names.PgTrigger: `
+SELECT t.oid, 'trigger', relnamespace, relname, tgname, relowner, pg_get_triggerdef(t.oid)
+FROM pg_trigger t JOIN pg_class c ON c.oid = tgrelid WHERE t.oid = ANY ($1)`,
+
+	names.PgRewrite: `
+SELECT r.oid, 'trigger', relnamespace, relname, 'rule ' || rulename, relowner, rtrim(pg_get_ruledef(r.oid), ';')
+FROM pg_rewrite r JOIN pg_class c ON c.oid = ev_class WHERE r.oid = ANY ($1)`,
 
 	names.PgOperator: `
 SELECT o.oid, 'operator', oprnamespace, oprname, concat_ws(', ', nullif(oprleft, 0)::regtype, nullif(oprright, 0)::regtype), oprowner,
@@ -121,7 +140,8 @@ func (r *reader) readObjects(ctx context.Context) error {
 	defined := map[names.Object][]catalog.Object{}
 	for class, sql := range definitions {
 		oids := slices.DeleteFunc(r.closure.oids(class), func(oid uint32) bool {
-			return r.closure.implied[names.Object{Class: class, OID: oid}]
+			object := names.Object{Class: class, OID: oid}
+			return r.closure.implied[object] || (class == names.PgTrigger || class == names.PgRewrite) && !r.closure.fired[object]
 		})
 		if len(oids) == 0 {
 			continue
@@ -158,7 +178,7 @@ func (r *reader) listInOrder(defined map[names.Object][]catalog.Object) {
 		}
 		needsTables[key] = false
 		// Views come after the tables, even those that read none.
-		late := len(defined[key]) > 0 && defined[key][0].Kind == catalog.ViewObject
+		late := len(defined[key]) > 0 && (defined[key][0].Kind == catalog.ViewObject || defined[key][0].Kind == catalog.TriggerObject)
 		for _, needed := range r.closure.needs[key] {
 			late = visit(needed) || late
 		}

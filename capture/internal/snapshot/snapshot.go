@@ -24,6 +24,9 @@ type Request struct {
 	Path []string // the schemas in which Refs are looked up
 	// Objects are known by OID: the relations that a run locked, the types of parameters.
 	Objects []names.Object
+	// Written are the tables that the statement changes, whose triggers and rules are needed. Deletes also needs the tables that refer to them.
+	Written []names.Ref
+	Deletes bool
 	// Roles ran the statement. There is at least one, and the first was current.
 	Roles     []string
 	AllTables bool

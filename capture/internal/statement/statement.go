@@ -98,6 +98,45 @@ func afterExplain(tokens []*pg.ScanToken, explain *pg.ExplainStmt) []*pg.ScanTok
 	return tokens[1+len(explain.Options):]
 }
 
+// Inner returns the SELECT inside a COPY TO, a CREATE TABLE AS or a CREATE MATERIALIZED VIEW, and which of those it was in.
+// Any other statement is returned as it is.
+func (s *Statement) Inner() (inner *Statement, wrapper string) {
+	query, wrapper := s.Tree.GetCopyStmt().GetQuery(), "COPY"
+	if create := s.Tree.GetCreateTableAsStmt(); create != nil && !create.GetInto().GetSkipData() {
+		if query, wrapper = create.GetQuery(), "CREATE TABLE AS"; create.GetObjtype() == pg.ObjectType_OBJECT_MATVIEW {
+			wrapper = "CREATE MATERIALIZED VIEW"
+		}
+	}
+	if query.GetSelectStmt() == nil || s.OnlyExplained || s.Tree.GetCopyStmt().GetIsProgram() {
+		return s, ""
+	}
+	sql, err := sqltext.DeparseSelect(query.GetSelectStmt())
+	if err == nil {
+		inner, err = Parse(sql)
+	}
+	if err != nil {
+		return s, ""
+	}
+	return inner, wrapper
+}
+
+// Targets returns the tables that the statement writes by name, and whether it deletes from any.
+func (s *Statement) Targets() (tables []names.Ref, deletes bool) {
+	sqltext.Walk(s.Tree, func(message proto.Message) bool {
+		switch message.(type) {
+		case *pg.DeleteStmt, *pg.MergeStmt:
+			deletes = true
+		case *pg.InsertStmt, *pg.UpdateStmt:
+		default:
+			return true
+		}
+		target := message.(interface{ GetRelation() *pg.RangeVar }).GetRelation()
+		tables = append(tables, names.Ref{Kind: names.Relation, Schema: target.GetSchemaname(), Name: target.GetRelname()})
+		return true
+	})
+	return tables, deletes
+}
+
 // ExecutedBy returns the prepared statement with the arguments of an EXECUTE.
 func (s *Statement) ExecutedBy(execute *Statement) (*Statement, error) {
 	bound := *s

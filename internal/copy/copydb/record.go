@@ -75,6 +75,15 @@ type Layout struct {
 	Scattered bool `json:"scattered,omitempty"`
 	// Heights holds the levels above the leaves of each btree for which a plan's cost tells them.
 	Heights map[string]int `json:"heights,omitempty"`
+	DeadEnd *DeadEnd       `json:"dead_end,omitempty"`
+}
+
+// DeadEnd puts a table's dead rows at one end of an index, as a queue has them.
+type DeadEnd struct {
+	Index string `json:"index"`
+	Last  bool   `json:"last,omitempty"`
+	// Live is the share of the table's pages that its live rows take.
+	Live float64 `json:"live"`
 }
 
 // Layout returns a table's layout.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/pgrepro/pgrepro/internal/copy/copydb"
@@ -25,6 +26,9 @@ const (
 // map production's gaps. Set dirty if the table may hold dead rows.
 func Shape(ctx context.Context, db *copydb.DB, table *catalog.Table, layout copydb.Layout, dirty bool) error {
 	s := shaper{db: db, table: table, layout: layout, dirty: dirty}
+	if layout.DeadEnd != nil && table.Index(layout.DeadEnd.Index) != nil {
+		return s.bury(ctx)
+	}
 	// Filler for an index lands in the heap too, and VACUUM would read every hole: hence the order.
 	for _, stage := range []func(context.Context) error{s.growIndexes, s.trimHeap, s.growHeap, s.vacuum, s.lengthenFiles, s.unvacuum} {
 		if err := stage(ctx); err != nil {
@@ -39,6 +43,35 @@ type shaper struct {
 	table  *catalog.Table
 	layout copydb.Layout
 	dirty  bool
+}
+
+// bury lengthens an index with dead copies of the row at one of its ends. No VACUUM may follow.
+func (s *shaper) bury(ctx context.Context) error {
+	index, order := s.table.Index(s.layout.DeadEnd.Index), ""
+	if index.Keys[0].Descending != s.layout.DeadEnd.Last {
+		order = " DESC"
+	}
+	name := copydb.Regclass(IndexName(s.table, index))
+	pages, err := s.db.Pages(ctx, IndexName(s.table, index))
+	if err != nil || pages >= index.Size.Pages {
+		return err
+	}
+	// A new entry goes after its equals, so the live row is then written again, behind the dead ones.
+	code := fmt.Sprintf(`DECLARE model %[1]s := (SELECT t FROM ONLY %[1]s t ORDER BY %[2]s LIMIT 1); BEGIN
+		FOR round IN 1..10000 LOOP
+			EXIT WHEN pgrepro.copy_pages(%[3]s) >= %[4]d OR pgrepro.copy_pages(%[5]s) >= %[6]d;
+			INSERT INTO %[1]s SELECT model.* FROM generate_series(1, greatest(100, (%[6]d - pgrepro.copy_pages(%[5]s)) * 10));
+		END LOOP; END;`, s.table.Name.SQL(), catalog.Quote(index.Keys[0].Column)+order, name, index.Size.Pages, copydb.Regclass(s.table.Name), s.table.Size.Pages)
+	move := fmt.Sprintf(`WITH gone AS (DELETE FROM ONLY %[1]s WHERE ctid = (SELECT ctid FROM ONLY %[1]s ORDER BY %[2]s LIMIT 1) RETURNING *)
+		INSERT INTO %[1]s OVERRIDING SYSTEM VALUE TABLE gone`, s.table.Name.SQL(), catalog.Quote(index.Keys[0].Column)+order)
+	steps := []copydb.Step{{Admin: true, What: "adding dead rows", SQL: fmt.Sprintf("SELECT pgrepro.copy_sandbox(%s, %s, %s)", copydb.Regclass(s.table.Name), name, catalog.Literal(code))}}
+	// Once the copy is built, the table's triggers and foreign keys would see the move.
+	if loading, err := s.db.Strings(ctx, "SELECT state FROM pgrepro.copy_state WHERE state = $1", string(copydb.Loading)); err != nil {
+		return err
+	} else if len(loading) > 0 && order == "" && !slices.ContainsFunc(s.table.Columns, func(c *catalog.Column) bool { return c.Generated != "" }) {
+		steps = append(steps, copydb.Step{What: "moving a row behind the dead ones", SQL: move})
+	}
+	return s.db.Run(ctx, append(steps, GrowHeap(s.table))...)
 }
 
 // SizeCounts reports whether an index's cost follows its length. A GIN index's follows its metapage.

@@ -98,7 +98,7 @@ func (a *adviser) examine(ctx context.Context, captured *workload.Query, verifie
 	a.Log.Info("measuring", "query", captured.Label())
 	s := &subject{Query: &Query{ID: captured.ID, Name: captured.Label(), Fixes: []*Fix{}}, captured: captured}
 	s.production, _ = plan.Parse(captured.Plan) // verify reports a damaged one
-	limit := a.bench.limit(0)
+	limit := replay.Patience(captured, a.bench.limit(0))
 	checked := verified.Add(ctx, a.bench.replica, captured, verify.Options{Runs: 1, Timeout: limit})
 	s.Verdict = checked.Verdict
 

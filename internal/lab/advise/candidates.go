@@ -1,10 +1,12 @@
 package advise
 
 import (
+	"cmp"
 	"fmt"
 	"hash/crc32"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/lab/verify"
@@ -23,6 +25,11 @@ func (a *adviser) candidates(s *subject, from attempt) (steps []*step) {
 			steps = append(steps, scan.upkeep()...)
 		}
 		steps = append(steps, scan.statistics(record.Catalog.Major())...)
+	}
+	if cost, err := strconv.ParseFloat(cmp.Or(s.captured.Session.Settings["random_page_cost"], record.Catalog.Settings["random_page_cost"]), 64); err == nil && cost >= 2 {
+		cheaper := setting("random_page_cost", "1.1")
+		cheaper.unseen, cheaper.note = false, "This holds where the data is cached or on solid-state disks, as it is on the copy."
+		steps = append(steps, cheaper)
 	}
 	steps = append(steps, foreignKeyIndexes(from.Plan, record.Catalog)...)
 	steps = append(steps, indexSteps(scans, s.captured.SQL, record.Catalog)...)

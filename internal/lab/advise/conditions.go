@@ -71,11 +71,19 @@ func (s *scan) key(tree *pg.Node) (string, *catalog.Column) {
 	if own, foreign := s.uses(tree); !own || foreign {
 		return "", nil
 	}
+	if sqltext.Contains(tree, isAggregate) {
+		return "", nil
+	}
 	// A plan shows the cast from varchar to text, which an index sees through.
 	if column := s.column(sqltext.Uncast(tree)); column != nil && (tree.GetColumnRef() != nil || column.Type.Name == "varchar") {
 		return catalog.Quote(column.Name), column
 	}
 	return "(" + s.unqualified(tree) + ")", nil
+}
+
+// isAggregate knows the common ones. The server refuses an index on any other.
+func isAggregate(node *pg.Node) bool {
+	return slices.Contains([]string{"count", "sum", "avg", "min", "max"}, sqltext.LastName(node.GetFuncCall().GetFuncname()))
 }
 
 func (s *scan) addCondition(tree *pg.Node, optional bool) {

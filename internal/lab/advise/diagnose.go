@@ -48,8 +48,14 @@ func effort(o verify.Operator, measured bool) float64 {
 }
 
 func costliest(operators []verify.Operator) verify.Operator {
-	if at := verify.Bottleneck(operators); at >= 0 {
-		return operators[at]
+	// A CTE Scan's time is that of the CTE's own operators, counted again.
+	if rest := slices.DeleteFunc(slices.Clone(operators), func(o verify.Operator) bool { return o.Type == "CTE Scan" }); verify.Bottleneck(rest) >= 0 {
+		slowest, whole := rest[verify.Bottleneck(rest)], 0.0
+		for _, o := range rest {
+			whole += o.Share
+		}
+		slowest.Share /= whole
+		return slowest
 	}
 	measured := operators[0].Loops > 0
 	return slices.MaxFunc(operators, func(a, b verify.Operator) int { return cmp.Compare(effort(a, measured), effort(b, measured)) })

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	maxIndexedScans = 3
+	maxIndexedScans = 4
 	maxKeys         = 5
 	// An index covers a query only with a few narrow columns.
 	maxIncluded, maxIncludedBytes = 5, 80
@@ -21,6 +21,8 @@ type index struct {
 	method               string
 	keys, include, where []string
 	trigrams             bool
+	// narrow is set if its predicate has constants that other calls may not share.
+	narrow bool
 }
 
 // statement creates the index. A trigram index finds its operator class in the schema, or else on the search path.
@@ -45,6 +47,9 @@ func (x *index) step(snapshot *catalog.Snapshot) *step {
 	s, manner, schema := &step{index: x, table: x.table}, "CONCURRENTLY", ""
 	if !x.table.HoldsRows() {
 		manner, s.note = "", "On a partitioned table, CREATE INDEX blocks writes. To avoid that, first build the same index CONCURRENTLY on each partition."
+	}
+	if x.narrow {
+		s.note = strings.TrimSpace(s.note + " The index serves only calls with these constants.")
 	}
 	if at := slices.IndexFunc(snapshot.Extensions, func(e catalog.Extension) bool { return e.Name == "pg_trgm" }); at >= 0 {
 		schema = snapshot.Extensions[at].Schema
@@ -85,7 +90,7 @@ func indexSteps(scans []*scan, sql string, snapshot *catalog.Snapshot) (steps []
 	var lists [][]*index
 	for i, s := range scans {
 		if i < maxIndexedScans && s.share >= leastShare {
-			lists = append(lists, slices.DeleteFunc(slices.Concat(s.specialIndexes(), s.btrees(sql)), (*index).exists))
+			lists = append(lists, slices.DeleteFunc(slices.Concat(s.specialIndexes(), s.btrees(sql), s.forTheseValues()), (*index).exists))
 		}
 	}
 	for len(lists) > 0 {
@@ -135,6 +140,22 @@ func (s *scan) btrees(sql string) (all []*index) {
 		}
 	}
 	return all
+}
+
+// forTheseValues proposes an index of only the wanted rows, where a walk in order passes over nearly all that it reads.
+// The planner keeps such a walk even beside an index that leads with the filter's columns, if it takes the wanted rows to be common.
+func (s *scan) forTheseValues() []*index {
+	x := &index{table: s.table, method: "btree", narrow: true}
+	for _, c := range s.conditions {
+		if c.predicate != "" && (c.kind == equal || c.kind == other) {
+			x.where = append(x.where, c.predicate)
+		}
+	}
+	if s.node.Index == "" || s.node.IndexCond != "" || len(s.orders) == 0 || len(x.where) == 0 || s.node.RemovedByFilter < 100*s.node.Rows.Mean {
+		return nil
+	}
+	x.keys = s.orders[len(s.orders)-1]
+	return []*index{x}
 }
 
 // keyOrders lists the keys by which the rows could be found, leaving out those that the predicate settles.
@@ -193,6 +214,9 @@ func (s *scan) rest(keys, where []string) (include []string) {
 // specialIndexes proposes what is not a plain btree. The server refuses those that a type does not support.
 func (s *scan) specialIndexes() (all []*index) {
 	const inOrder, manyPages = 0.95, 1000
+	if keys := s.keysWhere(func(c condition) bool { return c.kind == contains && !c.optional }); len(keys) > 1 {
+		all = append(all, &index{table: s.table, method: "gin", keys: first(maxKeys, keys)})
+	}
 	for _, c := range s.conditions {
 		add := func(method, class string) {
 			all = append(all, &index{table: s.table, method: method, keys: []string{c.key + class}, trigrams: c.kind == similar})

@@ -15,7 +15,7 @@ import (
 )
 
 // leastShare is the part of a plan's work from which a scan is worth an index.
-const leastShare = 0.05
+const leastShare = 0.02
 
 // scan is what a plan asks of one table. The scans of a table's partitions are one.
 type scan struct {

@@ -12,11 +12,12 @@ import (
 )
 
 const (
-	// leastGain is the speed-up that a step must bring along with less work, and clearGain what it must bring without.
-	leastGain, clearGain = 1.25, 2
+	// leastGain is the speed-up that a fix must bring along with less work, stepGain that of each of its
+	// steps, and clearGain what either must bring without.
+	leastGain, stepGain, clearGain = 1.25, 1.08, 2
 	// fastEnough is the milliseconds below which two times count as equal.
 	fastEnough = 1
-	maxSteps   = 3
+	maxSteps   = 4
 	maxFixes   = 3
 )
 
@@ -34,11 +35,13 @@ func (t attempt) diagnostic() bool {
 func (t attempt) price() float64 {
 	price := max(t.MS, fastEnough)
 	for _, s := range t.steps {
-		switch price *= 1.2; {
+		switch price *= 1.07; {
 		case s.index != nil:
-			price *= 1 + 0.02*float64(len(s.index.keys)+len(s.index.include)+len(s.index.where))
+			price *= 1 + 0.01*float64(len(s.index.keys)+len(s.index.include)+len(s.index.where))
+		case s.create != "":
+			price *= 1.1
 		case s.table == nil || s.note != "":
-			price *= 1.2
+			price *= 1.1
 		}
 	}
 	return price
@@ -53,23 +56,16 @@ func better(a, b attempt) int {
 
 func gains(before, after *trial.Measurement, least float64) bool {
 	speedup := max(before.MS, fastEnough) / max(after.MS, fastEnough)
-	return speedup >= clearGain || speedup >= least && (before.TimedOut || after.Work() < 0.9*before.Work() || after.Plan.JIT.Functions < before.Plan.JIT.Functions)
+	return speedup >= clearGain || speedup >= least && (before.TimedOut || after.Work() < 0.95*before.Work() || after.Plan.JIT.Functions < before.Plan.JIT.Functions)
 }
 
 // search adds one step at a time: to the query, to each rewrite of it, and then to the best so far.
 func (a *adviser) search(ctx context.Context, s *subject) error {
-	start := attempt{Measurement: s.Before}
-	var found []attempt
-	open, err := a.rewritten(ctx, s)
+	found, err := a.rewritten(ctx, s)
 	if err != nil {
 		return err
 	}
-	for _, t := range open {
-		if gains(s.Before, t.Measurement, leastGain) {
-			found = append(found, t)
-		}
-	}
-	open = slices.Insert(open, 0, start)
+	open := append([]attempt{{Measurement: s.Before}}, found...)
 	extended := map[*trial.Measurement]bool{}
 	for len(open) > 0 && !a.bench.spent() {
 		from := open[0]
@@ -78,13 +74,26 @@ func (a *adviser) search(ctx context.Context, s *subject) error {
 		if err != nil {
 			return err
 		}
-		found = append(found, slices.DeleteFunc(further, func(t attempt) bool { return !gains(s.Before, t.Measurement, leastGain) })...)
-		if slices.SortStableFunc(found, better); len(open) == 0 && len(found) > 0 {
-			if best := found[0]; !extended[best.Measurement] && !best.diagnostic() && len(best.steps) < maxSteps && best.MS > max(2*fastEnough, s.Before.MS/30) {
-				open = append(open, best)
+		found = append(found, further...)
+		slices.SortStableFunc(found, better)
+		// While the best gains little, the next best may lead further.
+		for rank, t := range found {
+			if len(open) > 0 || t.diagnostic() || rank > 0 && (rank == maxFixes || found[0].MS < s.Before.MS/3) {
+				break
+			} else if !extended[t.Measurement] && len(t.steps) < maxSteps && t.MS > max(2*fastEnough, s.Before.MS/30) {
+				open = append(open, t)
 			}
 		}
 	}
+	// A first measurement that was slow by chance would flatter every candidate.
+	if !s.Before.TimedOut && s.Before.MS < longRun && len(found) > 0 {
+		if again, err := a.bench.run(ctx, s.captured, nil, time.Duration(2*s.Before.MS+50)*time.Millisecond); fatal(ctx, err) != nil {
+			return err
+		} else if err == nil && again.MS < s.Before.MS {
+			s.Before = again
+		}
+	}
+	found = slices.DeleteFunc(found, func(t attempt) bool { return !gains(s.Before, t.Measurement, leastGain) })
 	if a.bench.spent() {
 		s.note("The budget ended before every candidate was tried.")
 	}
@@ -150,7 +159,7 @@ func (a *adviser) extend(ctx context.Context, s *subject, from attempt) (further
 			same := func(p *plan.Plan) bool {
 				return trial.SamePlan(&trial.Measurement{Plan: p}, &trial.Measurement{Plan: planned})
 			}
-			if len(t.steps) > maxSteps+1 || (len(more) > 1 || !more[0].unseen) && slices.ContainsFunc(seen, same) {
+			if len(t.steps) > maxSteps || (len(more) > 1 || !more[0].unseen) && slices.ContainsFunc(seen, same) {
 				continue
 			}
 			if more[0].index != nil {
@@ -164,7 +173,7 @@ func (a *adviser) extend(ctx context.Context, s *subject, from attempt) (further
 			continue
 		}
 		a.Log.Debug("tried", "query", s.Name, "ms", t.MS, "before", s.Before.MS, "sql", strings.Join(statements(t.steps), "; "))
-		if len(t.steps) > 0 && gains(from.Measurement, t.Measurement, leastGain) {
+		if len(t.steps) > 0 && gains(from.Measurement, t.Measurement, stepGain) {
 			further = append(further, t)
 		}
 	}

@@ -56,6 +56,14 @@ func (c *Copy) Explain(ctx context.Context, query *workload.Query, options Optio
 			return err
 		}
 		text, err = explain(ctx, tx, fmt.Sprintf("ANALYZE, BUFFERS, TIMING %t, ", !options.Untimed), statement)
+		if err != nil || len(written) == 0 && !query.Writes {
+			return err
+		}
+		// Triggers and cascades write tables that the plan does not name.
+		rows, _ := tx.Query(ctx, `SELECT nspname::text, relname::text FROM pg_catalog.pg_locks l JOIN pg_catalog.pg_class c ON c.oid = l.relation
+			JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace WHERE pid = pg_catalog.pg_backend_pid() AND mode = 'RowExclusiveLock' AND relkind = 'r'`)
+		locked, err := pgx.CollectRows(rows, pgx.RowToStructByPos[catalog.Name])
+		written = append(written, locked...)
 		return err
 	})
 	if len(written) > 0 && !c.disposable {

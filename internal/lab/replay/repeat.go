@@ -1,9 +1,11 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
@@ -38,4 +40,13 @@ func (c *Copy) Once(ctx context.Context, query *workload.Query, options Options)
 		return nil, err
 	}
 	return plan.Parse(text)
+}
+
+// Patience returns how long to wait for a query. One that production did not finish gets a few seconds at most.
+func Patience(query *workload.Query, timeout time.Duration) time.Duration {
+	const most = 10 * time.Second
+	if query.StoppedAfter == 0 {
+		return timeout
+	}
+	return max(min(query.StoppedAfter, most, cmp.Or(timeout, most)).Round(time.Millisecond), time.Millisecond)
 }

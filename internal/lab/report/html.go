@@ -30,7 +30,7 @@ const (
 )
 
 var tones = map[verify.Verdict]string{
-	verify.Reproduced: "good", verify.RowsDiffer: "warn", verify.WorkDiffers: "warn", verify.PlanOnly: "plain",
+	verify.Reproduced: "good", verify.RowsDiffer: "warn", verify.WorkDiffers: "warn", verify.PlanOnly: "plain", verify.Unfinished: "good",
 	verify.NotCompared: "plain", verify.PlanDiffers: "bad", verify.Failed: "bad",
 }
 

@@ -74,7 +74,7 @@ func writeEffects(out *strings.Builder, heading string, queries []*trial.Query) 
 // work returns the rows read, the buffers and the time.
 func work(m *trial.Measurement) [3]string {
 	if m.TimedOut {
-		return [3]string{"?", "?", "over " + milliseconds(m.MS)}
+		return [3]string{"?", "?", "did not finish in " + milliseconds(m.MS)}
 	}
 	return [3]string{count(m.RowsRead), count(m.Buffers), milliseconds(m.MS)}
 }

@@ -43,10 +43,12 @@ func explanation(q *verify.Query) string {
 		return "The plan is production's, but an operator's row counts are off by " + ratio(q.WorstRatio) + "."
 	case verify.PlanOnly:
 		return "The plan is the one production estimated. Production did not run it, so rows and time are not compared."
+	case verify.Unfinished:
+		return "The plan is production's, and does not finish on the copy either."
 	case verify.PlanDiffers:
 		return fmt.Sprintf("Production has %s where the copy has %s.", q.FirstDifference.Production, q.FirstDifference.Copy)
 	case verify.NotCompared:
-		return "It was captured without a plan, so nothing is compared."
+		return "It has no plan that a copy could have, so nothing is compared."
 	}
 	return "It failed on the copy: " + q.Error
 }

@@ -53,7 +53,9 @@ func Run(ctx context.Context, replica *replay.Copy, queries []*workload.Query, c
 
 	for _, captured := range queries {
 		q := &Query{ID: captured.ID, Name: captured.Label()}
-		if q.Before, err = measure(ctx, replica, captured, nil, options); err != nil {
+		brief := options
+		brief.Timeout = replay.Patience(captured, options.Timeout)
+		if q.Before, err = measure(ctx, replica, captured, nil, brief); err != nil {
 			q.Error = "before the change: " + err.Error()
 		}
 		r.Queries = append(r.Queries, q)

@@ -46,7 +46,9 @@ const (
 	// WorkDiffers is for the same plan and rows with other pages, rechecks, spills, conflicts, triggers or use of time.
 	WorkDiffers Verdict = "work_differs"
 	// PlanOnly is for an identical plan whose row counts were not measured in production.
-	PlanOnly    Verdict = "plan_only"
+	PlanOnly Verdict = "plan_only"
+	// Unfinished is for an identical plan that was stopped on both sides before its end.
+	Unfinished  Verdict = "unfinished"
 	PlanDiffers Verdict = "plan_differs"
 	// NotCompared is for a statement that was captured without a plan.
 	NotCompared Verdict = "not_compared"
@@ -69,6 +71,8 @@ type Query struct {
 	SQL     string               `json:"-"`
 	Params  []workload.Param     `json:"-"`
 	Columns []workload.ColumnRef `json:"-"`
+
+	stopped bool
 }
 
 func (q *Query) judge() Verdict {
@@ -79,6 +83,8 @@ func (q *Query) judge() Verdict {
 		return NotCompared
 	case q.Plan != Identical:
 		return PlanDiffers
+	case q.stopped:
+		return Unfinished
 	case q.WorstRatio == nil:
 		return PlanOnly
 	case *q.WorstRatio > Tolerance:
@@ -140,12 +146,12 @@ func (r *Result) Conclude() {
 	}
 	for _, q := range r.Queries {
 		q.Verdict = q.judge()
-		tally(&s.Compared, q.Source != workload.NoPlan)
+		tally(&s.Compared, q.Source != workload.NoPlan && q.Verdict != NotCompared)
 		tally(&s.Identical, q.Plan == Identical)
 		tally(&s.SameJoinOrder, q.Plan == SameJoinOrder)
 		tally(&s.Different, q.Plan == Different)
 		tally(&s.Failed, q.Verdict == Failed)
-		tally(&s.PlanOnly, q.Verdict == PlanOnly)
+		tally(&s.PlanOnly, q.Verdict == PlanOnly || q.Verdict == Unfinished)
 		tally(&s.Reproduced, q.Verdict == Reproduced)
 		tally(&s.WithinTenPercent, q.WorstRatio != nil && *q.WorstRatio <= 1.1)
 		tally(&s.AsSlow, q.AsSlow())

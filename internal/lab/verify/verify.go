@@ -166,6 +166,10 @@ func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *work
 	if err != nil {
 		return err
 	}
+	if name := production.SystemTable(); name != "" {
+		q.note("It reads the system catalog %s, which a copy cannot imitate, so it is not compared.", name)
+		return nil
+	}
 	runs, err := replica.Repeat(ctx, captured, options.Runs, replay.Options{
 		// What production did not run to its end, the copy only plans.
 		Analyze: production.Measured(),
@@ -177,6 +181,9 @@ func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *work
 		return err
 	}
 	q.Comparison = Compare(production, runs, conditions)
+	if q.Plan == Identical && !production.Measured() && captured.StoppedAfter > 0 && conditions.Scales == nil {
+		return q.replayUnfinished(ctx, replica, captured, options)
+	}
 	q.noteWork()
 	// Smaller gaps are what other hardware and other load give.
 	const factor, leastMS = 3, 50
@@ -184,4 +191,18 @@ func (q *Query) replay(ctx context.Context, replica *replay.Copy, captured *work
 		q.note("The copy is %.1f times as fast as production was.", 1 / *q.TimeRatio)
 	}
 	return nil
+}
+
+// replayUnfinished finds out whether the copy, like production, does not get to the end.
+func (q *Query) replayUnfinished(ctx context.Context, replica *replay.Copy, captured *workload.Query, options Options) error {
+	limit := replay.Patience(captured, options.Timeout)
+	run, err := replica.Once(ctx, captured, replay.Options{Analyze: true, Timeout: limit})
+	if errors.Is(err, replay.ErrTimeout) {
+		q.stopped = true
+		q.note("Production was stopped after %s, and the copy after %s.", captured.StoppedAfter.Round(time.Millisecond), limit)
+		return nil
+	} else if err == nil && run.ExecutionTime*Tolerance < float64(captured.StoppedAfter.Milliseconds()) {
+		q.note("Production was stopped after %s, but the copy finishes in %.1f ms.", captured.StoppedAfter.Round(time.Millisecond), run.ExecutionTime)
+	}
+	return err
 }

@@ -62,7 +62,7 @@ func (c *Comparison) compareWork(captured, last *plan.Plan) {
 		"Production met %.0f conflicting rows and the copy %.0f. The keys that it inserts overlap the table's otherwise.", want, got)
 	want, got = captured.TriggerCalls(), last.TriggerCalls()
 	c.differIf(ratioOf(want, got, smoothing) > Tolerance, "trigger_calls", want, got,
-		"Production called triggers %.0f times and the copy %.0f. A copy has only those of its foreign keys.", want, got)
+		"Production called triggers %.0f times and the copy %.0f. The copy probably lacks one, or other rows set it off.", want, got)
 }
 
 // ownPages leaves out the pages of the operators below.
@@ -115,7 +115,7 @@ func (c *Comparison) compareTimeParts(captured *plan.Plan, runs []*plan.Plan) {
 	add := func(name, cause string, figure func(*plan.Plan) float64) {
 		parts = append(parts, timePart{name, cause, figure(captured), medianOf(runs, figure), 4, 50})
 	}
-	add("triggers", "A copy has only those of its foreign keys.", (*plan.Plan).TriggerTime)
+	add("triggers", "The copy probably lacks one, or it does other work on other rows.", (*plan.Plan).TriggerTime)
 	add("JIT compilation", "One of the two servers probably lacks JIT.", func(p *plan.Plan) float64 { return p.JIT.Timing.Total })
 	if captured.PlanningTime > 0 {
 		add("planning", "Its catalog caches were probably cold, or it waited for a lock.", func(p *plan.Plan) float64 { return p.PlanningTime })

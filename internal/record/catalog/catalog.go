@@ -146,6 +146,8 @@ const (
 	OperatorObject   ObjectKind = "operator"
 	TextSearchObject ObjectKind = "text_search"
 	ViewObject       ObjectKind = "view"
+	// TriggerObject is a trigger or a rule. Its name is its table's, and its own is in Arguments.
+	TriggerObject ObjectKind = "trigger"
 )
 
 // Object is anything other than a table that the tables or queries need.

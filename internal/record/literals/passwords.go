@@ -24,6 +24,9 @@ func MaskPasswords(q *workload.Query, snapshot *catalog.Snapshot) {
 		for i := range q.Params {
 			q.Params[i].Value = maskValue(q.Params[i].Value, linked)
 		}
+		for i, part := range q.Parts {
+			q.Parts[i].Plan = EachString(part.Plan, func(text string) string { return maskSQL(text, linked) })
+		}
 		if q.Plan != nil {
 			q.Plan = EachString(q.Plan, func(text string) string { return maskSQL(text, linked) })
 		}

@@ -102,13 +102,16 @@ type Node struct {
 
 	GroupingSets []GroupingSets `json:"Grouping Sets,omitempty"`
 
-	RemovedByFilter     float64 `json:"Rows Removed by Filter,omitempty"`
-	RemovedByJoinFilter float64 `json:"Rows Removed by Join Filter,omitempty"`
-	RemovedByRecheck    float64 `json:"Rows Removed by Index Recheck,omitempty"`
-	Conflicts           float64 `json:"Conflicting Tuples,omitempty"`
-	SubplansRemoved     int     `json:"Subplans Removed,omitempty"`
-	WorkersPlanned      int     `json:"Workers Planned,omitempty"`
-	WorkersLaunched     int     `json:"Workers Launched,omitempty"`
+	RemovedByFilter         float64  `json:"Rows Removed by Filter,omitempty"`
+	RemovedByJoinFilter     float64  `json:"Rows Removed by Join Filter,omitempty"`
+	RemovedByRecheck        float64  `json:"Rows Removed by Index Recheck,omitempty"`
+	Conflicts               float64  `json:"Conflicting Tuples,omitempty"`
+	ArbiterIndexes          []string `json:"Conflict Arbiter Indexes,omitempty"`
+	ConflictFilter          string   `json:"Conflict Filter,omitempty"`
+	RemovedByConflictFilter float64  `json:"Rows Removed by Conflict Filter,omitempty"`
+	SubplansRemoved         int      `json:"Subplans Removed,omitempty"`
+	WorkersPlanned          int      `json:"Workers Planned,omitempty"`
+	WorkersLaunched         int      `json:"Workers Launched,omitempty"`
 
 	HeapFetches     float64 `json:"Heap Fetches,omitempty"`
 	ExactHeapBlocks float64 `json:"Exact Heap Blocks,omitempty"`
@@ -176,6 +179,16 @@ func whole(n *Node) bool {
 
 // Measured reports whether the plan was run, and so has actual row counts.
 func (p *Plan) Measured() bool { return p.Root.Loops > 0 }
+
+// SystemTable returns a system catalog that the plan scans, or "".
+func (p *Plan) SystemTable() (name string) {
+	p.Root.Walk(func(n *Node) {
+		if n.Relation != "" && (n.Schema == "pg_catalog" || n.Schema == "information_schema") {
+			name = n.Relation
+		}
+	})
+	return name
+}
 
 // Walk visits the node and all below it, parents first.
 func (n *Node) Walk(visit func(*Node)) {

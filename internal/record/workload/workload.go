@@ -47,12 +47,24 @@ type Query struct {
 	// Caveats name the ways in which the plan may differ from the one the client got.
 	Caveats []string `json:"caveats,omitempty"`
 
+	// StoppedAfter is set if the statement was stopped after that long, before it finished.
+	StoppedAfter time.Duration `json:"stopped_after_ns,omitempty"`
+	// Parts are measured plans that tell row counts which Plan does not.
+	Parts []Part `json:"parts,omitempty"`
+
 	// Waits is what the call was seen waiting for while it ran.
 	Waits []Wait `json:"waits,omitempty"`
 	// Averages is set for a statement that came from pg_stat_statements.
 	Averages *Averages `json:"averages,omitempty"`
 
 	SnapshotID string `json:"snapshot_id,omitempty"`
+}
+
+// Part is a measured plan beside a query's own: another plan of it, a piece of it, or a statement inside one of its functions.
+type Part struct {
+	Plan json.RawMessage `json:"plan"`
+	// Whole is set if it is a plan of the whole statement.
+	Whole bool `json:"whole,omitempty"`
 }
 
 // MaxFamily is the number of a family's members that are kept: the slowest.

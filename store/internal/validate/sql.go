@@ -55,6 +55,7 @@ var objectHeads = map[catalog.ObjectKind][]string{
 	catalog.FunctionObject:   {"create function", "create procedure", "create aggregate"},
 	catalog.OperatorObject:   {"create operator", "create cast"},
 	catalog.TextSearchObject: {"create text search", "alter text search configuration"},
+	catalog.TriggerObject:    {"create trigger", "create constraint trigger", "create rule"},
 	catalog.ViewObject:       {"create view"},
 }
 

@@ -263,6 +263,10 @@ func (c *checker) query(q *workload.Query) {
 	for _, param := range q.Params {
 		c.optional(typeName, param.Type)
 	}
+	for _, part := range q.Parts {
+		_, err := plan.Parse(part.Plan)
+		c.note(err)
+	}
 	if len(q.Plan) > 0 {
 		_, err := plan.Parse(q.Plan)
 		c.note(err)

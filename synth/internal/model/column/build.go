@@ -19,6 +19,8 @@ type Spec struct {
 	Distinct int64
 	// Unique asks for no value twice, and of ranges that no two overlap.
 	Unique bool
+	// Apart asks that no two different ranges overlap.
+	Apart bool
 	// Checks are conditions over Variable that no value may make false.
 	// Those of the column's domain, and NOT NULL, need not be listed.
 	Checks []string
@@ -184,7 +186,7 @@ func (b *builder) count() {
 func (b *builder) chooseFamily(ctx context.Context) error {
 	histogram := b.Column.Stats.Slot(catalog.Histogram).Values
 	samples := slices.Concat(histogram, b.Column.Stats.Slot(catalog.CommonValues).Values)
-	b.family = familyOf(b.typ, evidence{b.snapshot, b.Table, b.Column, samples, b.distinct, b.Unique, b.Seed})
+	b.family = familyOf(b.typ, evidence{b.snapshot, b.Table, b.Column, samples, b.distinct, b.Unique || b.Apart, b.Seed})
 	if b.family != nil {
 		return nil
 	}

@@ -44,8 +44,9 @@ func (b *builder) readPredicates(ctx context.Context) error {
 		}
 		b.conditions = append(b.conditions, condition{Predicate: p, expression: expression, constants: constants})
 		r := wished
-		if _, isRange := b.family.(*ranges); isRange && b.Unique {
-			// It would overlap the others.
+		if _, isRange := b.family.(*ranges); isRange && b.Apart {
+			continue // they would overlap the others
+		} else if isRange && b.Unique {
 			r = spare
 		}
 		for _, constant := range constants {
@@ -105,7 +106,7 @@ func (b *builder) propose(ctx context.Context, expression *witness.Expression, s
 func (b *builder) addWitnesses(ctx context.Context, d *Domain) (*Domain, error) {
 	var earlier []string
 	for _, c := range b.conditions {
-		if c.isCheck {
+		if c.isCheck || b.Apart {
 			continue
 		}
 		results, err := b.eval(ctx, d, c.SQL)
@@ -223,6 +224,13 @@ func (b *builder) findWitnesses(ctx context.Context, d *Domain, c condition, lac
 		if candidates, err = b.propose(ctx, c.expression, samples, shortage{withMargin(lacking.pass), withMargin(lacking.fail)}); err != nil {
 			return nil, nil, err
 		}
+	}
+	if _, unknown := b.family.(*foreign); unknown {
+		spliced, err := b.canonical(ctx, b.typ, splices(c.SQL, samples, n))
+		if err != nil {
+			return nil, nil, err
+		}
+		candidates = append(candidates, parseAll(b.family, spliced)...)
 	}
 	spaces, err := b.promisingSpaces(ctx, d, c, candidates, lacking, int64(n))
 	if err != nil {

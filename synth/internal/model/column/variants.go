@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 )
@@ -129,4 +130,22 @@ func (v *variator) respelled(template string, count int) string {
 		}
 	}
 	return string(text)
+}
+
+var quotedText = regexp.MustCompile(`'([^']+)'`)
+
+// splices crosses a predicate's constants with the samples, at the samples' punctuation. Whatever the
+// type, a value that begins or ends as a constant does, or fills in its wildcards, may well pass.
+func splices(sql string, samples []string, n int) (texts []string) {
+	for _, match := range quotedText.FindAllStringSubmatch(sql, 16) {
+		constant := match[1]
+		for _, sample := range thin(samples, min(n, 5000)) {
+			for at, r := range sample[:min(len(sample), 100)] {
+				if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+					texts = append(texts, constant+sample[at:], sample[:at+1]+constant, strings.ReplaceAll(constant, "*", sample[:at]))
+				}
+			}
+		}
+	}
+	return texts
 }

@@ -67,11 +67,13 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 	slices.SortStableFunc(queries, func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) })
 	var found []*view.Constraint
 	for _, query := range queries {
-		a := newAnalyser(schema, query)
-		a.layouts = result.Layouts
-		a.run()
-		found = append(found, a.constraints...)
-		result.Skipped = append(result.Skipped, a.skipped...)
+		for _, part := range partsOf(query) {
+			a := newAnalyser(schema, part)
+			a.layouts = result.Layouts
+			a.run()
+			found = append(found, a.constraints...)
+			result.Skipped = append(result.Skipped, a.skipped...)
+		}
 	}
 	result.Constraints = subtractKnown(merge(found))
 	result.Sizes = sizes(w.Catalog, result.Constraints)
@@ -82,7 +84,23 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 		result.shrink(scale)
 	}
 	leaveRoomForKeys(w.Catalog, result.Sizes)
+	result.Constraints = append(result.Constraints, roomForPartitions(w.Catalog, result.Sizes)...)
 	return result
+}
+
+// partsOf returns a query for each plan that has counts. An estimate is used only where there is nothing else.
+func partsOf(query *workload.Query) (parts []*workload.Query) {
+	if len(query.Parts) == 0 || query.Source != workload.FromEstimate {
+		parts = append(parts, query)
+	}
+	for _, part := range query.Parts {
+		own := workload.Query{ID: query.ID, Plan: part.Plan, CapturedAt: query.CapturedAt}
+		if part.Whole {
+			own.SQL, own.Params = query.SQL, query.Params
+		}
+		parts = append(parts, &own)
+	}
+	return parts
 }
 
 func (a *analyser) run() {
@@ -102,7 +120,9 @@ func (a *analyser) run() {
 	case err != nil:
 		a.skip("plan", "all row counts", err.Error())
 	case !captured.Measured():
-		a.skip("plan", "all row counts", "the plan is an estimate, so the rows follow the statistics alone")
+		a.skip("plan", "all row counts", "the plan is an estimate, so the rows follow the statistics and the estimates alone")
+		captured.Root.Walk(a.registerSubplan)
+		a.meetEstimates(captured.Root)
 	default:
 		captured.Root.Walk(a.registerSubplan)
 		a.visit(captured.Root, scope{driver: []branch{{share: 1}}, repeats: 1, processes: 1})

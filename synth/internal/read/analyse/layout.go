@@ -80,6 +80,9 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) float64 {
 		reached := func() float64 {
 			return expected + correlation*rows/together*pagesOf(together, stretch)*(1-1/stretch)
 		}
+		if reached() > 2*visits { // the least shuffle would go further than none
+			return 0
+		}
 		for stretch < min(pages, 4*together+16) && reached() < visits {
 			stretch *= 1.2
 		}

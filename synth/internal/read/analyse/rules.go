@@ -2,6 +2,7 @@ package analyse
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -18,6 +19,8 @@ type Rules struct {
 	Checks map[string][]string
 	// Unique holds the columns in which no value, or no point of a range, may occur twice.
 	Unique map[string]bool
+	// Apart holds the columns of ranges in which different values may not overlap, with the number of values that they need.
+	Apart map[string]int64
 	// Constraints holds the rest, each as a count of offending rows that must be zero.
 	Constraints []*view.Constraint
 	// Unmodelled says which rules the rows may break, and why.
@@ -32,7 +35,7 @@ func TableRules(snapshot *catalog.Snapshot) map[*catalog.Table]*Rules {
 		if !table.HoldsRows() {
 			continue
 		}
-		r := &Rules{Checks: map[string][]string{}, Unique: map[string]bool{}}
+		r := &Rules{Checks: map[string][]string{}, Unique: map[string]bool{}, Apart: map[string]int64{}}
 		all[table] = r
 		row := a.addTable(branch{}, table, table.Name.Name)
 		note := func(name string, err error) {
@@ -52,7 +55,9 @@ func TableRules(snapshot *catalog.Snapshot) map[*catalog.Table]*Rules {
 		for _, constraint := range table.Constraints {
 			switch constraint.Kind {
 			case catalog.Check:
-				note(constraint.Name, a.checkRule(r, row, constraint.Name, constraint.Expression))
+				if !constraint.NotValid { // production's older rows need not pass it, nor any if it is NOT ENFORCED
+					note(constraint.Name, a.checkRule(r, row, constraint.Name, constraint.Expression))
+				}
 			case catalog.Exclusion:
 				note(constraint.Name, a.exclusionRule(r, row, constraint))
 			}
@@ -142,8 +147,19 @@ func (a *analyser) exclusionRule(r *Rules, row branch, constraint catalog.Constr
 	for i, key := range index.Keys {
 		// Ranges that never overlap keep the rule at no cost, but bend the column's distribution.
 		if key.Column != "" && constraint.Operators[i] == "&&" && table.Column(key.Column).Generated == "" && rows/groups > largeExclusionGroup {
-			r.Unique[key.Column] = true
-			return nil
+			if groups == 1 {
+				r.Unique[key.Column] = true
+				return nil
+			}
+			// The groups draw from one set of such ranges, which is large enough for the largest of them.
+			largest := 1 / groups
+			for _, other := range index.Keys {
+				if other.Column != "" && other.Column != key.Column {
+					largest = max(largest, float64(append(table.Column(other.Column).Stats.Slot(catalog.CommonValues).Numbers, 0)[0]))
+				}
+			}
+			r.Apart[key.Column] = int64(math.Ceil(1.25 * rows * largest))
+			return a.uniqueRule(r, row, index)
 		}
 	}
 	pair, err := a.restrict(row, index.Predicate)

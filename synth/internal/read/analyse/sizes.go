@@ -125,3 +125,35 @@ func (r *Analysis) shrink(scale float64) {
 		}
 	}
 }
+
+// roomForPartitions asks for enough parents within the bounds of each partition whose rows must have a parent to themselves.
+func roomForPartitions(snapshot *catalog.Snapshot, rows map[*catalog.Table]int64) (rules []*view.Constraint) {
+	var checks map[*catalog.Table]*Rules
+	leaves := snapshot.Leaves()
+	for _, table := range snapshot.Tables {
+		for _, key := range table.Constraints {
+			if table.PartitionCheck == "" || rows[table] == 0 || len(leaves[key.References]) == 0 || !table.UniqueWithin(key.Columns) {
+				continue
+			}
+			if checks == nil {
+				checks = TableRules(snapshot)
+			}
+			rule := &view.Constraint{Measure: view.Rows, Low: float64(rows[table]), High: math.Inf(1), Firmness: view.Hard, Kind: "rule",
+				Name: "room for " + table.Name.String() + " among its parents"}
+			for _, parent := range leaves[key.References] {
+				block := &view.Block{Sources: []*view.Source{{Table: parent, Alias: parent.Name.Name}}}
+				for i, name := range key.Columns {
+					for _, sql := range checks[table].Checks[name] {
+						block.Conds = append(block.Conds, &view.Expr{Op: view.Leaf, Source: block.Sources[0], Column: key.ReferencedColumns[i], SQL: sql})
+					}
+				}
+				rule.Terms = append(rule.Terms, view.Term{Block: block, Share: float64(rows[parent]) + 1})
+			}
+			// Two tables that are partitioned alike have the room already.
+			if len(rule.Terms[0].Conds) > 0 && !slices.ContainsFunc(leaves[key.References], func(parent *catalog.Table) bool { return parent.PartitionBound == table.PartitionBound }) {
+				rules = append(rules, rule)
+			}
+		}
+	}
+	return rules
+}

@@ -47,6 +47,7 @@ func (a *analyser) visit(n *plan.Node, s scope) {
 		}
 	} else {
 		a.countOperator(n, s)
+		a.countHiddenWork(n, s)
 		a.visitInputs(n, children, s)
 	}
 	for _, child := range n.Children {

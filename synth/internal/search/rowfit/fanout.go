@@ -59,10 +59,15 @@ func (f *fitter) shareChildren(ctx context.Context, dim *table.Dim, rows int64, 
 		children -= int64(math.Round(float64(dim.Column.Stats.NullShare) * float64(rows)))
 	}
 	if room := int64(allowed) * int64(dim.Max); children > room {
-		if dim.Banned(0) {
-			return fmt.Errorf("%s needs %d rows, but its key %s leaves room for %d", t.Def.Name, rows, dim.Ref.Key.Name, room)
+		switch {
+		case !dim.Banned(0):
+			children = room
+		case allowed == 0:
+			return fmt.Errorf("%s needs %d rows, but its key %s has no parent that they may refer to", t.Def.Name, rows, dim.Ref.Key.Name)
+		default:
+			f.warnOnce("a key leaves too little room, so rows share their parents", "table", t.Def.Name, "key", dim.Ref.Key.Name, "rows", rows, "room", room)
+			dim.Max = int32(children/int64(allowed) + 1)
 		}
-		children = room
 	}
 	inUse := min(f.parentsInUse(dim)*float64(rows)/float64(max(f.wholeRows(dim), 1)), float64(children))
 	if f.needOf(dim).distinct == 0 && f.wholeRows(dim) > sampleRows && inUse > nearlyAll*float64(allowed) {

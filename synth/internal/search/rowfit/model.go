@@ -80,6 +80,9 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include,
 		Seed: f.seedFor(def, "values of "+dim.Column.Name),
 	}
+	if values := f.rules[def].Apart[dim.Column.Name]; values > 0 {
+		spec.Apart, spec.Distinct = true, values
+	}
 	for _, field := range need.joined {
 		for _, origin := range origins(field, 0) {
 			lender, err := f.domain(ctx, origin)

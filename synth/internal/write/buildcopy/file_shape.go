@@ -21,6 +21,8 @@ func (j *Job) Share(table catalog.Name) float64 {
 type evidence struct {
 	indexOnlyRows, heapFetches float64
 	heights                    map[string]int
+	// deadEnd is the index of a scan that walked over dead entries from one of its ends.
+	deadEnd *copydb.DeadEnd
 }
 
 func (j *Job) gatherEvidence() map[catalog.Name]evidence {
@@ -49,6 +51,11 @@ func (j *Job) gatherEvidence() map[catalog.Name]evidence {
 				if earlier, ok := seen.heights[node.Index]; !ok || height < earlier {
 					seen.heights[node.Index] = height
 				}
+			}
+			const deadPages = 20
+			read := (node.Rows.Mean + node.RemovedByFilter + 1) * node.Loops
+			if node.IndexCond == "" && len(node.Children) == 0 && node.Buffers() > 2*read+deadPages*node.Loops {
+				seen.deadEnd = &copydb.DeadEnd{Index: node.Index, Last: node.Direction == "Backward"}
 			}
 			all[name] = seen
 		})
@@ -80,6 +87,12 @@ func (j *Job) layouts() map[string]copydb.Layout {
 		}
 		seen := evidence[table.Name]
 		layout := copydb.Layout{Share: j.Share(table.Name), Heights: seen.heights}
+		if end := seen.deadEnd; end != nil && layout.Share == 1 && table.DeadRows > 0 {
+			if index := table.Index(end.Index); index != nil && index.Method == "btree" && index.Keys[0].Column != "" {
+				end.Live = float64(j.Sizes[table.Name]) / float64(j.Sizes[table.Name]+table.DeadRows)
+				layout.DeadEnd = end
+			}
+		}
 		if seen.indexOnlyRows >= fewestRows {
 			layout.Unvacuumed, layout.Scattered = min(seen.heapFetches/seen.indexOnlyRows, 1), true
 		} else if table.Size.Pages > 0 {

@@ -59,7 +59,7 @@ func (j *Job) NewRecord(tag string) *copydb.Record {
 func (j *Job) recordedQueries() (queries []*workload.Query) {
 	for _, query := range j.Workload.Queries {
 		kept := *query
-		kept.Plan = nil
+		kept.Plan, kept.Parts = nil, nil
 		if params, ok := j.Chosen[query.ID]; ok {
 			kept.Params = params
 		}

@@ -38,7 +38,11 @@ type heap struct {
 }
 
 func newHeap(db *copydb.DB, rows dataset.Table, layout copydb.Layout) heap {
-	return heap{db: db, rows: rows, aim: int64(math.Ceil(float64(rows.Definition().Size.Pages) * layout.Share)), wrote: func(int64) {}}
+	share := layout.Share
+	if layout.DeadEnd != nil {
+		share *= layout.DeadEnd.Live
+	}
+	return heap{db: db, rows: rows, aim: int64(math.Ceil(float64(rows.Definition().Size.Pages) * share)), wrote: func(int64) {}}
 }
 
 func (h heap) name() catalog.Name { return h.rows.Definition().Name }

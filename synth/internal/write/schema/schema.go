@@ -114,7 +114,7 @@ func Resume(table *catalog.Table) copydb.Step {
 		SQL: "SELECT pgrepro.copy_resume(" + copydb.Regclass(table.Name) + "); " + plannerinputs.SetFillfactor(table.Name, plannerinputs.Fillfactor(table.Options)).SQL}
 }
 
-// Finish returns the steps that must wait for the rows: they add the CHECKs that rows
+// Finish returns the steps that must wait for the rows: they add the triggers and the CHECKs that rows
 // need not meet, and set each column's sequence past the loaded values.
 func Finish(record *copydb.Record) []copydb.Step {
 	b := builder{record: record, rewriter: record.Rewriter()}
@@ -123,6 +123,11 @@ func Finish(record *copydb.Record) []copydb.Step {
 			if constraint.Kind == catalog.Check && constraint.NotValid && !b.inherits(table, constraint) {
 				b.constraint(table, constraint)
 			}
+		}
+	}
+	for _, object := range record.Catalog.Objects {
+		if object.Kind == catalog.TriggerObject {
+			b.add("trigger "+object.Arguments+" of "+object.Name.String(), object.DDL)
 		}
 	}
 	return []copydb.Step{Run("adding constraints", b.statements), {What: "setting sequences", SQL: "CALL pgrepro.copy_advance_sequences()"}}
@@ -147,7 +152,7 @@ func (b *builder) require(what, sql string) {
 // The server refuses the owner a function in C or in an untrusted language.
 func (b *builder) objects(late bool) {
 	for _, object := range b.record.Catalog.Objects {
-		if object.NeedsTables != late {
+		if object.NeedsTables != late || object.Kind == catalog.TriggerObject {
 			continue
 		}
 		ddl := object.DDL
