@@ -56,7 +56,7 @@ func Reindex(index catalog.Name) copydb.Step {
 func FitIndex(ctx context.Context, db *copydb.DB, table *catalog.Table, index *catalog.Index, layout copydb.Layout) (tall bool, err error) {
 	b := &indexBuild{db: db, name: IndexName(table, index), alone: table.Size.Pages < parallelPages}
 	want := index.Size.Pages
-	if index.Method != "btree" || want <= 1 || layout.Share < 1 && float64(want)*layout.Share >= threeLevels {
+	if index.Method != "btree" || want <= 1 || layout.DeadEnd != nil && layout.DeadEnd.Index == index.Name || layout.Share < 1 && float64(want)*layout.Share >= threeLevels {
 		return false, db.Run(ctx, b.reindex())
 	}
 	if layout.Share < 1 { // holes give it its size, but not its height

@@ -179,14 +179,18 @@ func (b *bench) plan(ctx context.Context, query *workload.Query, steps []*step) 
 	return p, err
 }
 
-// longRun is the milliseconds from which one run says enough.
-const longRun = 1500
+const (
+	// longRun is the milliseconds from which one run says enough.
+	longRun = 1500
+	// A quick query is run more often than was asked, up to mostRuns, while that takes less than briefRuns.
+	mostRuns, briefRuns = 7, 300 * time.Millisecond
+)
 
 // run measures a query by its fastest run.
 func (b *bench) run(ctx context.Context, query *workload.Query, steps []*step, limit time.Duration) (best *trial.Measurement, err error) {
 	err = b.under(ctx, *query, steps, func(query *workload.Query, options replay.Options) error {
 		options.Analyze, options.Timeout = true, limit
-		for range 1 + b.options.Runs {
+		for runs, began := 0, time.Now(); runs <= b.options.Runs || runs < mostRuns && time.Since(began) < briefRuns; runs++ {
 			run, err := b.replica.Once(ctx, query, options)
 			if best != nil && errors.Is(err, replay.ErrTimeout) {
 				break

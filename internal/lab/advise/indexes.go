@@ -10,10 +10,11 @@ import (
 )
 
 const (
-	maxIndexedScans = 4
-	maxKeys         = 5
+	maxIndexedScans   = 4
+	maxPredicateBytes = 300
+	maxKeys           = 5
 	// An index covers a query only with a few narrow columns.
-	maxIncluded, maxIncludedBytes = 5, 80
+	maxIncluded, maxIncludedBytes = 5, 150
 )
 
 type index struct {
@@ -90,7 +91,7 @@ func indexSteps(scans []*scan, sql string, snapshot *catalog.Snapshot) (steps []
 	var lists [][]*index
 	for i, s := range scans {
 		if i < maxIndexedScans && s.share >= leastShare {
-			lists = append(lists, slices.DeleteFunc(slices.Concat(s.specialIndexes(), s.btrees(sql), s.forTheseValues()), (*index).exists))
+			lists = append(lists, slices.DeleteFunc(slices.Concat(s.specialIndexes(), s.btrees(sql), s.forTheseValues(sql)), (*index).exists))
 		}
 	}
 	for len(lists) > 0 {
@@ -142,19 +143,25 @@ func (s *scan) btrees(sql string) (all []*index) {
 	return all
 }
 
-// forTheseValues proposes an index of only the wanted rows, where a walk in order passes over nearly all that it reads.
-// The planner keeps such a walk even beside an index that leads with the filter's columns, if it takes the wanted rows to be common.
-func (s *scan) forTheseValues() []*index {
+// forTheseValues proposes an index of only the rows that the SQL's own constants pick. It serves where no key can hold the
+// conditions, and where the planner walks another index for its order because it takes the wanted rows to be common.
+func (s *scan) forTheseValues(sql string) []*index {
 	x := &index{table: s.table, method: "btree", narrow: true}
 	for _, c := range s.conditions {
-		if c.predicate != "" && (c.kind == equal || c.kind == other) {
+		if c.predicate != "" && (c.kind == equal || c.kind == other || c.kind == contains) {
 			x.where = append(x.where, c.predicate)
 		}
 	}
-	if s.node.Index == "" || s.node.IndexCond != "" || len(s.orders) == 0 || len(x.where) == 0 || s.node.RemovedByFilter < 100*s.node.Rows.Mean {
+	walks := s.node.Index != "" && s.node.IndexCond == "" && s.node.RemovedByFilter > 100*s.node.Rows.Mean && len(s.orders) > 0
+	if walks {
+		x.keys = s.orders[len(s.orders)-1]
+	} else {
+		x.keys = first(1, s.keysWhere(func(c condition) bool { return c.joined && c.kind == equal }))
+		x.include = s.rest(x.keys, x.where)
+	}
+	if len(x.keys) == 0 || len(x.where) == 0 || len(x.where) == 1 && !walks || strings.Contains(sql, "$1") || len(strings.Join(x.where, "")) > maxPredicateBytes {
 		return nil
 	}
-	x.keys = s.orders[len(s.orders)-1]
 	return []*index{x}
 }
 

@@ -17,7 +17,7 @@ const (
 	leastGain, stepGain, clearGain = 1.25, 1.08, 2
 	// fastEnough is the milliseconds below which two times count as equal.
 	fastEnough = 1
-	maxSteps   = 4
+	maxSteps   = 5
 	maxFixes   = 3
 )
 
@@ -144,7 +144,10 @@ func (a *adviser) extend(ctx context.Context, s *subject, from attempt) (further
 	indexes := slices.DeleteFunc(slices.Clone(steps), func(next *step) bool { return next.index == nil })
 	options := [][]*step{indexes}
 	for _, next := range steps {
-		options = append(options, []*step{next})
+		// A better estimate, or another cost, may be what makes the planner take the indexes.
+		if options = append(options, []*step{next}); len(indexes) > 0 && next.index == nil && !next.diagnostic && !next.vacuum {
+			options = append(options, append(slices.Clone(indexes), next))
+		}
 	}
 	seen := []*plan.Plan{from.Plan}
 	for _, more := range options {
@@ -159,10 +162,10 @@ func (a *adviser) extend(ctx context.Context, s *subject, from attempt) (further
 			same := func(p *plan.Plan) bool {
 				return trial.SamePlan(&trial.Measurement{Plan: p}, &trial.Measurement{Plan: planned})
 			}
-			if len(t.steps) > maxSteps || (len(more) > 1 || !more[0].unseen) && slices.ContainsFunc(seen, same) {
+			if len(t.steps) > maxSteps || !more[len(more)-1].unseen && slices.ContainsFunc(seen, same) {
 				continue
 			}
-			if more[0].index != nil {
+			if more[len(more)-1].index != nil {
 				seen = append(seen, planned)
 			}
 			t.Measurement, err = a.bench.run(ctx, s.captured, t.steps, a.bench.limit(1.1*from.MS+50))
@@ -173,7 +176,8 @@ func (a *adviser) extend(ctx context.Context, s *subject, from attempt) (further
 			continue
 		}
 		a.Log.Debug("tried", "query", s.Name, "ms", t.MS, "before", s.Before.MS, "sql", strings.Join(statements(t.steps), "; "))
-		if len(t.steps) > 0 && gains(from.Measurement, t.Measurement, stepGain) {
+		// Less work in no more time is worth going on from, since a single time is noisy.
+		if len(t.steps) > 0 && (gains(from.Measurement, t.Measurement, stepGain) || t.Work() < 0.8*from.Work() && t.MS < from.MS) {
 			further = append(further, t)
 		}
 	}

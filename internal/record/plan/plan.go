@@ -106,6 +106,7 @@ type Node struct {
 	RemovedByJoinFilter     float64  `json:"Rows Removed by Join Filter,omitempty"`
 	RemovedByRecheck        float64  `json:"Rows Removed by Index Recheck,omitempty"`
 	Conflicts               float64  `json:"Conflicting Tuples,omitempty"`
+	ConflictResolution      string   `json:"Conflict Resolution,omitempty"`
 	ArbiterIndexes          []string `json:"Conflict Arbiter Indexes,omitempty"`
 	ConflictFilter          string   `json:"Conflict Filter,omitempty"`
 	RemovedByConflictFilter float64  `json:"Rows Removed by Conflict Filter,omitempty"`

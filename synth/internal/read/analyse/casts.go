@@ -45,13 +45,7 @@ func (a *analyser) forbidBadCasts(input *plan.Node, s scope, passed, texts []str
 		}
 		sqltext.WalkNodes(tree, func(node *pg.Node) bool {
 			if cast := node.GetTypeCast(); cast != nil && !slices.Contains(textTypes, sqltext.LastName(cast.GetTypeName().GetNames())) && sqltext.HasColumn(cast.GetArg()) {
-				before := len(a.constraints)
-				a.emit(input, s, measurement{kind: "cast", perView: true, quiet: true, change: func(b branch) (branch, error) { return a.failingCast(node, passed, b) }})
-				for _, c := range a.constraints[before:] {
-					if len(c.Terms) == 1 && len(c.Terms[0].Tables()) == 1 {
-						c.Firmness, c.Name = view.Hard, "the cast "+c.Terms[0].String()
-					}
-				}
+				a.forbid(input, s, measurement{kind: "cast", change: func(b branch) (branch, error) { return a.failingCast(node, passed, b) }}, view.Rows, "the cast in")
 			}
 			// These may keep rows from their later arguments.
 			return node.GetCaseExpr() == nil && node.GetBoolExpr() == nil && node.GetCoalesceExpr() == nil && node.GetFuncCall().GetAggFilter() == nil

@@ -21,7 +21,7 @@ import (
 func (a *analyser) countHiddenWork(n *plan.Node, s scope) {
 	a.guardCasts(n, s)
 	if n.Type == "ModifyTable" {
-		a.countConflicts(n, s)
+		a.countInserts(n, s)
 	} else if table, err := a.schema.scanned(n); err == nil && n.Loops >= 1 && !s.stopped {
 		a.countRechecks(n, s)
 		a.countToasted(n, table, s)
@@ -29,23 +29,43 @@ func (a *analyser) countHiddenWork(n *plan.Node, s scope) {
 	}
 }
 
-// countConflicts counts the inserted rows whose key the table has, and those of them that pass DO UPDATE's condition.
-func (a *analyser) countConflicts(n *plan.Node, s scope) {
+// countInserts forbids what would make an INSERT fail. It counts the rows whose key the table has, and those of them that pass DO UPDATE's condition.
+func (a *analyser) countInserts(n *plan.Node, s scope) {
 	table, err := a.schema.scanned(n)
 	children := inputs(n)
-	if err != nil || len(n.ArbiterIndexes) != 1 || table.Index(n.ArbiterIndexes[0]) == nil || len(children) != 1 {
+	if err != nil || n.Operation != "Insert" || len(children) != 1 {
+		return
+	}
+	// The input has a value for each of the table's columns, dropped ones too.
+	outputOf := func(name string) string {
+		if def, output := table.Column(name), children[0].Output; def != nil && int(def.Number) <= len(output) && def.Number > 0 {
+			return output[def.Number-1]
+		}
+		return ""
+	}
+	for _, def := range table.Columns {
+		a.forbid(children[0], s, measurement{kind: "nulls", change: func(b branch) (branch, error) {
+			value, err := a.value(outputOf(def.Name), b)
+			if err != nil || !def.NotNull || !value.Plain() || value.Source.Table.Column(value.Column).NotNull {
+				return b, errUnknownName
+			}
+			return b.where(view.Apply(view.IsNull, value)), nil
+		}}, view.Rows, "NOT NULL for")
+	}
+	if len(n.ArbiterIndexes) != 1 || table.Index(n.ArbiterIndexes[0]) == nil {
 		return
 	}
 	index := table.Index(n.ArbiterIndexes[0])
+	if n.ConflictResolution == "UPDATE" { // it fails on a key that comes twice
+		once := measurement{kind: "conflicts"}
+		for _, key := range index.Keys {
+			once.keys = append(once.keys, outputOf(key.Column))
+		}
+		a.forbid(children[0], s, once, view.Duplicates, "ON CONFLICT DO UPDATE on")
+	}
 	conflicting := func(filter string) func(branch) (branch, error) {
 		return func(b branch) (branch, error) {
-			// The input has a value for each of the table's columns, dropped ones too.
-			offered := func(name string) (*view.Expr, error) {
-				if def := table.Column(name); def != nil && int(def.Number) <= len(b.output) && def.Number > 0 {
-					return a.value(b.output[def.Number-1], b)
-				}
-				return nil, errUnknownName
-			}
+			offered := func(name string) (*view.Expr, error) { return a.value(outputOf(name), b) }
 			stored := a.addTable(b.nested(), table, n.Alias)
 			for _, key := range index.Keys {
 				value, err := offered(key.Column)
@@ -90,10 +110,7 @@ func (a *analyser) countRechecks(n *plan.Node, s scope) {
 			return b, errUnknownName
 		}
 		decoy := *text
-		decoy.SQL = fmt.Sprintf("(%s) ~~* %s", text.SQL, catalog.Literal("%"+strings.Join(pieces, " %")+"%"))
-		if len(pieces) > 1 && strings.Contains(pattern, " ") {
-			decoy.SQL = fmt.Sprintf("(%s) ~~* %s", text.SQL, catalog.Literal("%"+strings.Join(pieces, " % ")+" %"))
-		}
+		decoy.SQL = fmt.Sprintf("(%s) ~~* %s", text.SQL, catalog.Literal("% "+strings.Join(pieces, " % ")+" %"))
 		return b.where(&decoy), nil
 	}})
 }

@@ -257,3 +257,15 @@ func classify(b *view.Block) string {
 	}
 	return "size"
 }
+
+// forbid records that a count must be zero, or the query would fail. Over one table, that is as firm as a key.
+func (a *analyser) forbid(n *plan.Node, s scope, m measurement, measure view.Measure, what string) {
+	before := len(a.constraints)
+	m.perView, m.quiet = true, true
+	a.emit(n, s, m)
+	for _, c := range a.constraints[before:] {
+		if c.Measure = measure; len(c.Terms) == 1 && len(c.Terms[0].Tables()) == 1 {
+			c.Firmness, c.Name = view.Hard, what+" "+c.Terms[0].String()
+		}
+	}
+}
