@@ -26,7 +26,7 @@ check: build lint ## Build, lint, and run the tests that need no server
 
 # Go cannot see that e2e depends on the binary which it builds, so no result may come from its cache.
 test: $(NODE_PATH)/pg ## Run every test, on PostgreSQL servers that the tests start
-	@scripts/need go cc git postgres cbc pgbouncer chromium jdbc psycopg npm dpkg-deb
+	@scripts/need go cc git postgres postgis cbc pgbouncer chromium jdbc psycopg npm dpkg-deb
 	$(GO) test -count=1 -timeout 20m $(TESTFLAGS) ./...
 
 test-versions: ## Run the whole loop on each of PG_VERSIONS

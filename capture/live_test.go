@@ -264,7 +264,8 @@ func TestPlansFromNotices(t *testing.T) {
 	const read = "SELECT * FROM items WHERE id = 1"
 	p.capture(read, p.noticed("SET auto_explain.log_analyze = off", read)).want(t, workload.FromRerun, "")
 	p.capture(update, p.noticed("SET auto_explain.log_analyze = off", update)).want(t, workload.FromEstimate, "log_analyze")
-	p.capture(read, p.noticed("SET auto_explain.log_format = xml", read)).wantCaveat(t, "XML")
+	p.capture(read, p.noticed("SET auto_explain.log_format = xml", read)).want(t, workload.FromNotice, "")
+	p.capture(read, p.noticed("SET auto_explain.log_format = yaml", read)).want(t, workload.FromNotice, "")
 	equal(t, "logged settings", p.capture(read, p.noticed("SET auto_explain.log_settings = on; SET work_mem = '2MB'", read)).Session.Settings["work_mem"], "2MB")
 	for mode, generic := range map[string]string{"force_generic_plan": "true", "force_custom_plan": "false"} {
 		const prepared = "SELECT *, (SELECT max(id) FROM items), (SELECT min(id) FROM items) FROM items WHERE $1 AND $2 AND $3 AND $4 AND kind = $5"

@@ -3,11 +3,13 @@ package capture_test
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/pgrepro/pgrepro/capture"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 )
@@ -100,7 +102,9 @@ func TestSnapshotOfAWriteComesBeforeIt(t *testing.T) {
 		t.Fatal(err)
 	}
 	equal(t, "pages", sink.only(t).catalog.Tables[0].Size.Pages, fmt.Sprint(pages))
-	sink.only(t).wantCaveat(t, "trigger audit fired")
+	if !slices.ContainsFunc(sink.only(t).catalog.Objects, func(o catalog.Object) bool { return strings.HasPrefix(o.DDL, "CREATE TRIGGER audit") }) {
+		t.Error("the snapshot lacks the trigger")
+	}
 }
 
 func TestScriptSettlesForAnEstimate(t *testing.T) {

@@ -29,6 +29,8 @@ threshold: 1s
 # The share of slow statements to capture, from 0 to 1.
 #sample: 1
 #paused: false
+# Look at what a statement waits for while it runs past its threshold.
+#sample-waits: true
 
 ## Clients
 
@@ -39,6 +41,8 @@ threshold: 1s
 #login-timeout: 1m
 # How long open transactions get to finish after SIGTERM.
 #drain-timeout: 20s
+# Take the sockets of a running proxy with the same store and listen, which then drains.
+#takeover: false
 
 # Examples, live. For SCRAM with channel binding, use the server's own certificate and key.
 #tls-cert: /etc/pgrepro/server.crt

@@ -21,7 +21,7 @@ func TestDemoRunsFromThePackage(t *testing.T) {
 	demo.Dir = dist
 	// Settings meant for the user's own servers must not reach the demo's commands.
 	demo.Env = []string{"TMPDIR=" + scratch, "PGREPRO_TARGET=postgres:///app?host=" + dist, "PGREPRO_PLANS=off"}
-	execute(t, demo).want(t, 0, "Index Scan using scans_parcel_id_idx", "Production got the plan that the copy predicted.")
+	execute(t, demo).want(t, 0, "CREATE INDEX CONCURRENTLY ON public.scans (parcel_id", "Production got the plan that the copy predicted.")
 	if page := read(t, filepath.Join(dist, "report.html")); !strings.Contains(page, `<h1 class="good">`) {
 		t.Error("the report does not say that every query was reproduced")
 	}

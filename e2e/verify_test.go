@@ -66,7 +66,7 @@ func TestVerifyRollsBackWritesAndLabelsEstimates(t *testing.T) {
 	r := synthesize(t, "--store", store)
 	for range 2 { // the second pass counts the rows that the first one deleted
 		for _, q := range r.verify(t, 0).Queries {
-			if want := map[string]verify.Verdict{"purge": verify.Reproduced, "endless": verify.PlanOnly}[q.Name]; q.Verdict != want {
+			if want := map[string]verify.Verdict{"purge": verify.Reproduced, "endless": verify.Unfinished}[q.Name]; q.Verdict != want {
 				t.Errorf("%s is %s, want %s", q.Name, q.Verdict, want)
 			}
 		}
@@ -85,7 +85,7 @@ func TestTrySettingsRewritesAndMistakes(t *testing.T) {
 	wrong := write(t, t.TempDir(), "wrong.sql", "SELECT fee FROM visits LIMIT 7")
 	r.run(t, "try", "--query", "march", "--rewrite", wrong).want(t, 0, "1 rows before and 7 after")
 
-	r.run(t, "try").want(t, exitUsage, "give --index, --set or --rewrite")
+	r.run(t, "try").want(t, exitUsage, "give --index, --set, --rewrite or --migration")
 	r.run(t, "try", "--index", "DROP TABLE visits").want(t, exitUsage, "only CREATE INDEX")
 	r.run(t, "try", "--query", "april", "--set", "jit=off").want(t, exitUsage, `"april"`)
 	r.run(t, "try", "--rewrite", wrong).want(t, 1, "name one with --query")

@@ -105,6 +105,7 @@ func Apply(ctx context.Context, w *workload.Workload, options Options) (_ *Summa
 		return nil, err
 	}
 	dropSecrets(w, r.summary)
+	given := len(w.Queries)
 	if options.Check != nil {
 		w.Queries = slices.DeleteFunc(w.Queries, func(q *workload.Query) bool { return r.leaveOut(q, options.Check(q)) })
 	}
@@ -116,7 +117,7 @@ func Apply(ctx context.Context, w *workload.Workload, options Options) (_ *Summa
 			return nil, err
 		}
 	}
-	if len(w.Queries) == 0 {
+	if given > 0 && len(w.Queries) == 0 {
 		return nil, fmt.Errorf("no query can be exported: %s", strings.Join(r.summary.Warnings, "; "))
 	}
 	r.summary.others, err = passDoor(w)

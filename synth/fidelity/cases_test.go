@@ -22,6 +22,7 @@ type fidelityCase struct {
 
 	rows, buffers float64
 	met, redacted bool
+	postgis       bool
 	since         int
 }
 
@@ -40,6 +41,7 @@ func readCase(t *testing.T, name string) fidelityCase {
 	options.Float64Var(&c.buffers, "buffers", 0, "the largest ratio of a query's buffers")
 	options.BoolVar(&c.met, "met", false, "synth misses no count")
 	options.BoolVar(&c.redacted, "redacted", false, "build from a redacted capture")
+	options.BoolVar(&c.postgis, "postgis", false, "the case needs PostGIS")
 	options.IntVar(&c.since, "since", 0, "the oldest major version that runs the case")
 	for line := range strings.Lines(c.setup) {
 		if words, ok := strings.CutPrefix(line, "-- test:"); ok {
@@ -59,6 +61,9 @@ func (c fidelityCase) capture(t *testing.T) *workload.Workload {
 	url := pgtest.Database(t)
 	if pgtest.Major(t) < c.since {
 		t.Skipf("needs PostgreSQL %d", c.since)
+	}
+	if c.postgis && pgtest.Bin() != "" && !pgtest.Value[bool](t, url, "SELECT EXISTS (SELECT FROM pg_available_extensions WHERE name = 'postgis')") {
+		t.Skip("PostGIS is installed only for the system's PostgreSQL")
 	}
 	psql := exec.CommandContext(t.Context(), "psql", "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1", "--output", os.DevNull, url)
 	psql.Stdin = strings.NewReader(helpers + "\n" + c.setup)

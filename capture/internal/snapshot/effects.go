@@ -36,8 +36,8 @@ func (r *reader) findEffects(ctx context.Context) error {
 	}
 	var oids []uint32
 	for _, match := range matches {
-		if !match.Unlikely && match.Object.Class == names.PgClass {
-			oids = append(oids, match.Object.OID)
+		if !match.Unlikely && match.Class == names.PgClass {
+			oids = append(oids, match.OID)
 		}
 	}
 	var object names.Object

@@ -141,7 +141,7 @@ func TestLoggedText(t *testing.T) {
 		"inside quotes":  loggedPlan[:strings.Index(loggedPlan, "long")],
 		"neither costs":  loggedPlan[:strings.Index(loggedPlan, "width=4) (never")],
 		"no line begins": "Query Text: SELECT 1",
-		"YAML":           "Query Text: \"SELECT 1\"\nPlan:",
+		"is missing":     "Query Text: \"SELECT 1\"\nPlan:",
 	} {
 		if _, err := fromText(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -151,6 +151,8 @@ func TestLoggedText(t *testing.T) {
 
 func FuzzPlan(f *testing.F) {
 	f.Add(loggedPlan)
+	f.Add("- Plan:\n    Node Type: \"Limit\"\n    Plans:\n      - Node Type: \"Result\"\n")
+	f.Add("<explain><Query><Plan><Node-Type>Limit</Node-Type><Plans><Plan><Node-Type>Result</Node-Type></Plan></Plans></Plan></Query></explain>")
 	f.Add(`{"Query Text": "x", "Plan": {"Node Type": "Limit", "Actual Loops": 1, "Plans": [{"Node Type": "Seq Scan", "Relation Name": "t"}]}}`)
 	f.Fuzz(func(t *testing.T, text string) {
 		converted, err := plan.ToJSON([]byte(text))

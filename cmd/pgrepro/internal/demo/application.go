@@ -41,9 +41,6 @@ GROUP BY s.depot_id`, []any{"damaged", "freight", 30000}}
 	slowRequests = []request{tracking, damage}
 )
 
-// fix is the index that the tracking page lacks.
-const fix = "CREATE INDEX ON scans (parcel_id)"
-
 // startProduction starts a throwaway server that holds the application's database.
 func startProduction(ctx context.Context, bin string) (*localpg.Server, error) {
 	// Without workers and JIT, a query's time depends less on the machine's cores and packages.
@@ -95,14 +92,16 @@ func sendTraffic(ctx context.Context, url string) (sent int, err error) {
 }
 
 // applyFix creates the index in production, and measures the tracking page before and after.
-func applyFix(ctx context.Context, url string) (*trial.Query, error) {
+func applyFix(ctx context.Context, url string, fix []string) (*trial.Query, error) {
 	effect := &trial.Query{Name: "production"}
 	return effect, connected(ctx, url, func(conn *pgx.Conn) (err error) {
 		if effect.Before, err = measure(ctx, conn, tracking); err != nil {
 			return err
 		}
-		if _, err = conn.Exec(ctx, fix); err != nil {
-			return err
+		for _, statement := range fix {
+			if _, err = conn.Exec(ctx, statement); err != nil {
+				return err
+			}
 		}
 		if effect.After, err = measure(ctx, conn, tracking); err != nil {
 			return err

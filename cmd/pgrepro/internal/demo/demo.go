@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/pgrepro/pgrepro/internal/copy/localpg"
+	"github.com/pgrepro/pgrepro/internal/lab/advise"
 	"github.com/pgrepro/pgrepro/internal/lab/report"
 	"github.com/pgrepro/pgrepro/internal/lab/trial"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
@@ -81,17 +82,17 @@ func Run(ctx context.Context, out io.Writer, options Options) (err error) {
 		return err
 	}
 
-	s.say("\n4. Try a fix for the tracking page on the copy.")
-	onCopy, err := s.try(ctx, id)
+	s.say("\n4. Find the fix for the tracking page on the copy.")
+	advice, err := s.advise(ctx, id)
 	if err != nil {
 		return err
 	}
 
-	s.say("\n5. Create the same index in production.")
+	s.say("\n5. Make the best fix in production.")
 	if err := production.Start(ctx); err != nil {
 		return err
 	}
-	return s.confirm(ctx, production.URL(database), onCopy)
+	return s.confirm(ctx, production.URL(database), advice)
 }
 
 func removeCopy(dir string) error {
@@ -182,27 +183,31 @@ func (s shell) reproduce(ctx context.Context, html string) error {
 	return s.run(ctx, s.out, verify...)
 }
 
-func (s shell) try(ctx context.Context, id string) (*trial.Query, error) {
-	args := []string{"try", bundle, "--out", copyDir, "--query", id, "--index", fix}
+func (s shell) advise(ctx context.Context, id string) (*advise.Query, error) {
+	args := []string{"advise", bundle, "--out", copyDir, "--query", id}
 	s.show(args...)
-	var result trial.Result
+	var result advise.Result
 	if err := s.read(ctx, &result, args...); err != nil {
 		return nil, err
 	}
-	return result.Queries[0], report.Trial(s.out, &result, false)
+	if len(result.Queries[0].Fixes) == 0 {
+		return nil, errors.New("advise found no fix")
+	}
+	return result.Queries[0], report.Advice(s.out, &result, false)
 }
 
-func (s shell) confirm(ctx context.Context, production string, onCopy *trial.Query) error {
-	inProduction, err := applyFix(ctx, production)
+func (s shell) confirm(ctx context.Context, production string, advice *advise.Query) error {
+	best := advice.Fixes[0]
+	inProduction, err := applyFix(ctx, production, best.SQL)
 	if err != nil {
 		return err
 	}
-	onCopy.Name = "the copy"
+	onCopy := &trial.Query{Name: "the copy", Before: advice.Before, After: best.After, PlanChanged: !trial.SamePlan(advice.Before, best.After)}
 	if err := report.Effects(s.out, "WHERE", []*trial.Query{onCopy, inProduction}); err != nil {
 		return err
 	}
 	if !inProduction.PlanChanged || !trial.SamePlan(inProduction.After, onCopy.After) {
-		return errors.New("the index did not give production the plan that it gave the copy")
+		return errors.New("the fix did not give production the plan that it gave the copy")
 	}
 	s.say("\nProduction got the plan that the copy predicted.")
 	return nil
