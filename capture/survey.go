@@ -153,10 +153,10 @@ func (s Survey) entry(row surveyed) (script.Entry, bool) {
 		return script.Entry{Statement: &statement.Statement{SQL: text, Tree: &pg.Node{}}, State: session.New(nil),
 			Err: errors.New("pg_stat_activity has cut its text short; raise track_activity_query_size, or capture the whole statement from a file")}, startsQuery.MatchString(text)
 	}
-	entries := queriesIn(text)
-	if len(entries) == 0 && s.Running == 0 {
-		entries = queriesIn(extractedField.ReplaceAllString(typedParameter.ReplaceAllString(text, "$2::$1"), "date_part($1,"))
+	if s.Running == 0 {
+		text = extractedField.ReplaceAllString(typedParameter.ReplaceAllString(text, "$2::$1"), "date_part($1,")
 	}
+	entries := queriesIn(text)
 	// An EXPLAIN may be a re-run of pgrepro's own, whose comment the view has dropped.
 	if len(entries) != 1 || s.Running == 0 && strings.HasPrefix(strings.ToUpper(text), "EXPLAIN") {
 		return script.Entry{}, false

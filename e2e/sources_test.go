@@ -116,7 +116,7 @@ func TestAQueryKeepsItsFormerPlan(t *testing.T) {
 	pgrepro(t, "show", "--store", captures, "march@3").want(t, 1, "no plan 3")
 	bundle := filepath.Join(dir, "former.zip")
 	pgrepro(t, "export", "--store", captures, "-o", bundle, "march@1").want(t, 0)
-	synthesize(t, bundle).run(t, "verify", "--tree").want(t, 0, "1 of 1 queries reproduced", "visits_starts_at")
+	synthesize(t, bundle).run(t, "verify", "--tree").want(t, 0, "1 of 1 query reproduced", "visits_starts_at")
 }
 
 func TestImportMeasuresAStatementThatWasLoggedWithoutAPlan(t *testing.T) {

@@ -95,10 +95,10 @@ func TestCapturedCodeNeverRunsAsSuperuser(t *testing.T) {
 		RETURN n; END $$`
 	original := production(t, `
 		CREATE FUNCTION guard(n int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN n; END';
-		CREATE FUNCTION native(int) RETURNS int LANGUAGE internal STRICT AS 'int4abs';
+		CREATE FUNCTION native(oid) RETURNS int LANGUAGE internal STRICT AS 'int4abs'; -- no built-in function is its twin
 		CREATE DOMAIN guarded AS int CHECK (guard(VALUE) > 0);
 		CREATE TABLE t (a guarded CHECK (guard(a) > 0), b int GENERATED ALWAYS AS (guard(a)) STORED, c guarded[]);
-		CREATE INDEX ON t (guard(a)); CREATE VIEW v AS SELECT native(a) FROM t;
+		CREATE INDEX ON t (guard(a)); CREATE VIEW v AS SELECT native(a::int::oid) FROM t;
 		INSERT INTO t (a, c) SELECT g, ARRAY[1 + g % 3] FROM generate_series(1, 3000) g; DELETE FROM t WHERE a > 5 AND a < 3000`, `VACUUM ANALYZE`)
 	w := capturetest.Workload(t, original, `SELECT guard(a) FROM t`)
 	for i, object := range w.Catalog.Objects {
