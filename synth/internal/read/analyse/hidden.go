@@ -78,7 +78,9 @@ func (a *analyser) countInserts(n *plan.Node, s scope) {
 			return b.join(stored), err
 		}
 	}
-	a.emit(children[0], s, measurement{kind: "conflicts", low: n.Conflicts, high: n.Conflicts, perView: true, change: conflicting("")})
+	// Each row that finds no conflict is written, so a small miss is large where few are.
+	inserted := max(children[0].Rows.Mean*children[0].Loops-n.Conflicts, 0) / max(n.Conflicts, 1)
+	a.emit(children[0], s, measurement{kind: "conflicts", low: n.Conflicts, high: n.Conflicts, rejected: &inserted, perView: true, change: conflicting("")})
 	if updated := n.Conflicts - n.RemovedByConflictFilter; n.ConflictFilter != "" {
 		a.emit(children[0], s, measurement{kind: "conflicts", low: updated, high: updated, perView: true, change: conflicting(n.ConflictFilter)})
 	}
