@@ -48,6 +48,9 @@ func (b *builder) newForeign(ctx context.Context, samples []string) (*foreign, e
 		if err != nil {
 			return nil, err
 		}
+		if (b.Unique || b.Apart) && len(guesses) > 0 { // an exclusion constraint may forbid overlaps, which tiny shapes seldom have
+			guesses[0] = strings.NewReplacer("1.001", "0.002", ",1>", ",0.001>").Replace(guesses[0])
+		}
 		v = guessingVariator(guesses[:min(len(guesses), 1)], b.Column.Stats, b.Predicates, b.distinct, b.Seed)
 	}
 	if b.Column.Stats.DistinctIn(1e9) == 0 { // ANALYZE cannot count the values of a type that has no equality
@@ -58,7 +61,8 @@ func (b *builder) newForeign(ctx context.Context, samples []string) (*foreign, e
 	}
 	for want, round := int(b.distinct+b.distinct/4), 0; len(made) < want && round < foreignRounds; round++ {
 		// A trial batch finds out how many variants the type takes, which may be none.
-		for _, n := range []int{100, 2 * (want - len(made))} {
+		const trial = 100
+		for batch, n := 0, trial; batch < 2; batch++ {
 			texts, err := b.canonical(ctx, b.typ, v.variants(n, round))
 			if err != nil {
 				return nil, err
@@ -72,6 +76,7 @@ func (b *builder) newForeign(ctx context.Context, samples []string) (*foreign, e
 			if len(made)-before < 3 {
 				break
 			}
+			n = min(2*(want-len(made))*trial/(len(made)-before), 2*maxUniqueForeign)
 		}
 	}
 	if int64(len(made)) < b.distinct/2 {

@@ -100,6 +100,9 @@ func (v *variator) moved(template string, boldness int) string {
 	place, salt := -1, v.Uint64()
 	return numberText.ReplaceAllStringFunc(template, func(word string) string {
 		place++
+		if place == 2 && template[0] == '<' {
+			return word // a circle's radius
+		}
 		number, _ := strconv.ParseFloat(word, 64)
 		_, decimals, _ := strings.Cut(word, ".")
 		spread := float64(boldness)
