@@ -154,7 +154,7 @@ const durationMark = "duration: "
 
 var (
 	csvStart    = regexp.MustCompile(`^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d[.\d]* [^ ,]+,("[^"].*?")?,("[^"].*?")?,\d*,("[^"]*")?,[0-9a-f]+\.[0-9a-f]+,\d+,`)
-	planHeading = regexp.MustCompile(`^(?:[0-9A-Z]{5}: )?duration: (\d{1,12}(?:\.\d+)?) ms  plan:\r?(?:\n|$)`)
+	planHeading = regexp.MustCompile(`^(?:[0-9A-Z]{5}: )?duration: (\d{1,12}(?:\.\d+)?) ms  plan:[ \r]*(?:\n|$)`)
 	// A parse or a bind is left out: only the execute that follows has the statement's time.
 	statementHeading = regexp.MustCompile(`^(?:[0-9A-Z]{5}: )?duration: (\d{1,12}(?:\.\d+)?) ms  (?:statement|execute [^:\n]*): `)
 	authorized       = regexp.MustCompile(`^(?:00000: )?connection authorized: user=(\S+) database=(\S+)`)

@@ -39,6 +39,7 @@ func TestRecords(t *testing.T) {
 	body := stderrRecord[strings.Index(stderrRecord, "duration"):]
 	for _, c := range []struct{ name, prefix, log, want string }{
 		{"stderr", "%m [%p] ", stderrRecord, "1: 1.5ms @ nested=false " + plan},
+		{"trailing space", "", strings.Replace(stderrRecord, "plan:", "plan: ", 1), "1: 1.5ms @ nested=false " + plan},
 		{"csvlog", "", csvRecord, `1: 2ms al "x"@shop nested=false "{\"Plan\": 1}"`},
 		{"jsonlog", "", jsonRecord, `1: 3ms al@shop nested=true "{}"`},
 		{"padded prefix", "%-8u|%10d|%e ", "al      |      shop|00000 LOG:  00000: " + body, "1: 1.5ms al@shop nested=false " + plan},

@@ -54,7 +54,8 @@ func NewReader(r io.Reader) io.Reader {
 	} else if order, ok := utf16Order(head); ok {
 		decoded = transform.NewReader(buffered, unicode.UTF16(order, unicode.UseBOM).NewDecoder())
 	}
-	return transform.NewReader(decoded, lineEnds{})
+	start, _ := buffered.Peek(buffered.Buffered())
+	return transform.NewReader(decoded, lineEnds{onlyCR: bytes.Count(start, []byte("\r")) > 1 && !bytes.Contains(start, []byte("\n"))})
 }
 
 // utf16Order recognises UTF-16 by its mark, or by the zero halves of two leading ASCII characters.
@@ -68,10 +69,13 @@ func utf16Order(head []byte) (unicode.Endianness, bool) {
 	return unicode.BigEndian, bytes.HasPrefix(head, []byte("\xfe\xff")) || asciiAt(1)
 }
 
-// lineEnds turns CRLF into LF.
-type lineEnds struct{ transform.NopResetter }
+// lineEnds turns CRLF into LF. A CR alone is text, unless the file ends its lines so.
+type lineEnds struct {
+	transform.NopResetter
+	onlyCR bool
+}
 
-func (lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+func (l lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	for ; read < len(src); read++ {
 		if src[read] == '\r' {
 			if read+1 == len(src) && !atEOF {
@@ -84,7 +88,9 @@ func (lineEnds) Transform(dst, src []byte, atEOF bool) (written, read int, err e
 		if written == len(dst) {
 			return written, read, transform.ErrShortDst
 		}
-		dst[written] = src[read]
+		if dst[written] = src[read]; l.onlyCR && src[read] == '\r' {
+			dst[written] = '\n'
+		}
 		written++
 	}
 	return written, read, nil

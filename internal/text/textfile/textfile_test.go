@@ -26,6 +26,12 @@ func TestHoweverItWasSaved(t *testing.T) {
 	}
 }
 
+func TestLinesThatEndInCR(t *testing.T) {
+	if got, err := ReadAll("file", strings.NewReader("a\rb\rc"), 100); got != "a\nb\nc" {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for content, want := range map[string]string{"a\ncaf\xe9": "file:2: not UTF-8", "ab\x00": "file:1: not UTF-8", "0123456789": "limit of 9 bytes"} {
 		if _, err := ReadAll("file", strings.NewReader(content), 9); err == nil || !strings.Contains(err.Error(), want) {

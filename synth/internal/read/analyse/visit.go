@@ -252,7 +252,13 @@ func (a *analyser) visitBitmaps(heap, n *plan.Node, s scope) {
 	if err != nil || n.Type != "Bitmap Index Scan" || n.Loops == 0 {
 		return
 	}
-	if index := table.Index(n.Index); index == nil || index.Method == "brin" {
+	if index := table.Index(n.Index); index == nil {
+		return
+	} else if index.Method == "brin" {
+		// It spared most pages, which it does only if next to no value strays. The extra pages are added after loading.
+		if key := index.Keys[0].Column; key != "" && len(index.Keys) == 1 && heap.LossyHeapBlocks > 0 && heap.LossyHeapBlocks < n.Loops*float64(table.Size.Pages)/2 {
+			a.noteLayout(table.Column(key), Layout{InOrder: true})
+		}
 		return
 	}
 	scan := *n

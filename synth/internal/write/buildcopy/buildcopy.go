@@ -107,6 +107,9 @@ func (j *Job) finish(ctx context.Context, db *copydb.DB, record *copydb.Record) 
 			return err
 		}
 	}
+	if err := j.addBacklogs(ctx, db); err != nil {
+		return err
+	}
 	db.Log.Info("writing the planner's inputs")
 	enums, err := plannerinputs.ReadEnums(ctx, db)
 	if err != nil {
