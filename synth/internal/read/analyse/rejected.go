@@ -40,8 +40,10 @@ func (a *analyser) countRemoved(n *plan.Node, s scope) {
 
 // countRejected counts on their own the rows that a repeated scan threw away.
 // The two means are rounded apart, so their sum alone would let this one tip over.
+// It does so too for the few that a subquery's filter threw away, which the search would otherwise seldom come upon.
 func (a *analyser) countRejected(n *plan.Node, s scope) {
-	if n.Loops <= s.processes || !a.correlated(n) {
+	few := n.Type == "Subquery Scan" && n.Loops == 1 && !s.firstMatch && n.RemovedByFilter < 0.2*n.Rows.Mean
+	if !few && (n.Loops <= s.processes || !a.correlated(n)) {
 		return
 	}
 	unfiltered, removed := *n, rejected(n, n.RemovedByFilter)
@@ -50,7 +52,7 @@ func (a *analyser) countRejected(n *plan.Node, s scope) {
 		return
 	}
 	removed.change = a.failing(n.Filter)
-	if kept := total(n); kept.high-kept.low > 0.2*removed.low {
+	if kept := total(n); few || kept.high-kept.low > 0.2*removed.low {
 		a.emit(&unfiltered, s, removed)
 	}
 }
