@@ -21,6 +21,7 @@ func TestAdviseFindsFixesThatHoldInProduction(t *testing.T) {
 	statements := map[string]string{
 		"history": "SELECT starts_at FROM visits WHERE patient_id = 4242",
 		"unseen":  "SELECT id FROM doctors WHERE id < 4 AND id NOT IN (SELECT doctor_id FROM visits)",
+		"local":   "SELECT fee FROM visits WHERE patient_id = 77 AND starts_at::timestamptz + interval '1 day' > '2024-02-01'",
 		"quick":   "SELECT specialty FROM doctors WHERE id = 7",
 	}
 	r := synthesize(t, "--store", production.captureFiles(t, statements))
@@ -37,6 +38,9 @@ func TestAdviseFindsFixesThatHoldInProduction(t *testing.T) {
 	}
 	if !slices.ContainsFunc(advice["unseen"].Fixes, func(f *advise.Fix) bool { return strings.Contains(f.Rewrite, "NOT EXISTS") }) {
 		t.Errorf("NOT IN was not rewritten:\n%s", out.stdout)
+	}
+	if len(advice["local"].Fixes) == 0 {
+		t.Error("a condition that no index can hold hid the index on the other one")
 	}
 	best := advice["history"].Fixes[0]
 	if !strings.Contains(read(t, page), best.SQL[0]) || best.IndexBytes == 0 {

@@ -193,6 +193,13 @@ func (s *scan) keyOrders(where []string) (orders [][]string) {
 			add(joins[i:i+1], equals, s.orders[len(s.orders)-1])
 		}
 	}
+	// The server refuses an expression that is not immutable, and with it the whole index.
+	if slices.ContainsFunc(s.conditions, func(c condition) bool { return c.column == nil && slices.Contains(bound, c.key) }) {
+		add(equals)
+		for i := range joins {
+			add(joins[i:i+1], equals)
+		}
+	}
 	for _, key := range s.keysWhere(func(c condition) bool { return c.optional && (c.kind == equal || c.kind == ranged) }) {
 		add([]string{key})
 	}
