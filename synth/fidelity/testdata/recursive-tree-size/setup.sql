@@ -5,7 +5,6 @@ SELECT setseed(0.19);
 CREATE TABLE folders (id int PRIMARY KEY, parent_id int REFERENCES folders, bytes int NOT NULL);
 INSERT INTO folders
 SELECT i, CASE WHEN i > 3 THEN i - 3 * (1 + floor(random() ^ 2 * ((i - 1) / 3))::int) END, floor(random() * 1e6)::int
-FROM generate_series(1, 60000) i;
+FROM generate_series(1, 30000) i; -- ANALYZE reads them all, so each run has the same statistics
 CREATE INDEX ON folders (parent_id);
-SET default_statistics_target = 200; -- a sample of every row is the same each time
 VACUUM ANALYZE;

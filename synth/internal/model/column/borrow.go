@@ -125,9 +125,26 @@ func (b *builder) borrowPoints() {
 		for _, p := range points {
 			b.add(p, r)
 		}
+		b.borrowBeyond(lender)
 		if b.Column.Stats == nil && len(b.bounds) == 0 && len(points) > 0 {
 			b.setBounds(parseAll(b.family, all.ends()))
 		}
+	}
+}
+
+// borrowBeyond enters a large lender's values that follow the histogram's end. Where each row needs one of its
+// own, the lender may have too few within the histogram, since both columns' statistics are samples.
+func (b *builder) borrowBeyond(lender *Domain) {
+	const sampleError = 0.04
+	whole := b.loanOf(lender)
+	if whole == nil || !b.unique || len(b.bounds) == 0 || whole.used.size <= b.spelledLoans() {
+		return
+	}
+	end := b.bounds[len(b.bounds)-1].key
+	whole.first = int64(sort.Search(int(whole.used.size), func(i int) bool { return whole.key(int64(i)).compare(end) > 0 }))
+	n := min(whole.used.size-whole.first, int64(sampleError*float64(b.distinct)), maxSpelledLoans)
+	for _, p := range parseAll(b.family, space{whole, n}.texts()) {
+		b.add(p, spare)
 	}
 }
 
