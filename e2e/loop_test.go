@@ -22,7 +22,7 @@ func synthesize(t *testing.T, source ...string) replica {
 	t.Helper()
 	url := pgtest.Database(t)
 	r := replica{url, source, []string{"--target", url}}
-	r.run(t, "synth").want(t, 0, "pgrepro verify")
+	r.run(t, "synth", "--queries-dir", t.TempDir()).want(t, 0, "pgrepro verify")
 	return r
 }
 
