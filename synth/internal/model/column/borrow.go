@@ -99,6 +99,11 @@ func (l *loan) key(i int64) key {
 	return p.key
 }
 
+// firstPast returns the place of the first value at or above a key if side is 0, and above it if side is 1.
+func (l *loan) firstPast(k key, side int) int64 {
+	return int64(sort.Search(int(l.used.size), func(i int) bool { return l.key(int64(i)).compare(k) >= side }))
+}
+
 // withRows returns the values that have rows, to be read as text.
 func (d *Domain) withRows() space {
 	used := newUsedCodes(d)
@@ -140,8 +145,7 @@ func (b *builder) borrowBeyond(lender *Domain) {
 	if whole == nil || !b.unique || len(b.bounds) == 0 || whole.used.size <= b.spelledLoans() {
 		return
 	}
-	end := b.bounds[len(b.bounds)-1].key
-	whole.first = int64(sort.Search(int(whole.used.size), func(i int) bool { return whole.key(int64(i)).compare(end) > 0 }))
+	whole.first = whole.firstPast(b.bounds[len(b.bounds)-1].key, 1)
 	n := min(whole.used.size-whole.first, int64(sampleError*float64(b.distinct)), maxSpelledLoans)
 	for _, p := range parseAll(b.family, space{whole, n}.texts()) {
 		b.add(p, spare)
@@ -169,13 +173,10 @@ func (b *builder) borrowSpaces(inner []bucket, need int64) {
 		if whole == nil || whole.used.size <= b.spelledLoans() {
 			continue
 		}
-		firstPast := func(k key, side int) int64 {
-			return int64(sort.Search(int(whole.used.size), func(i int) bool { return whole.key(int64(i)).compare(k) >= side }))
-		}
 		for i := range inner {
 			part := *whole
-			part.first = firstPast(b.bounds[i].key, 1)
-			size := firstPast(b.bounds[i+1].key, 0) - part.first
+			part.first = whole.firstPast(b.bounds[i].key, 1)
+			size := whole.firstPast(b.bounds[i+1].key, 0) - part.first
 			enough := min(need, inner[i].size) / 3
 			if b.unique {
 				enough = int64(tolerableRoom * float64(min(need, inner[i].size)))
