@@ -173,8 +173,16 @@ func (d *Dim) Place() {
 	var workers sync.WaitGroup
 	for rows, part, parts := int64(d.Table.Rows), int64(0), int64(runtime.GOMAXPROCS(0)); part < parts; part++ {
 		workers.Go(func() {
-			for row := rows * part / parts; row < rows*(part+1)/parts; row++ {
-				d.Codes.Set(int32(row), sorted.Get(int32(ranks.rank(row))))
+			// The ranks of a batch come first, so that the reads which miss the cache can overlap.
+			var batch [rowsPerBatch]int32
+			for from, end := rows*part/parts, rows*(part+1)/parts; from < end; from += rowsPerBatch {
+				places := batch[:min(rowsPerBatch, end-from)]
+				for i := range places {
+					places[i] = int32(ranks.rank(from + int64(i)))
+				}
+				for i, place := range places {
+					d.Codes.Set(int32(from)+int32(i), sorted.Get(place))
+				}
 			}
 		})
 	}

@@ -16,7 +16,7 @@ const nudgeShare = 0.02
 // Columns such as created_at <= updated_at lie closer together than their histograms are exact, so half the rows
 // may break the rule. Each takes the nearest value that keeps it, which leaves both columns in physical order.
 func (a *Allocator) nudge(dim *table.Dim) {
-	rules := a.completedRules(dim)
+	rules := a.completed(dim, view.Hard)
 	if len(rules) == 0 || dim.Ref != nil || dim.Unique {
 		return
 	}
@@ -43,11 +43,11 @@ func (a *Allocator) nudge(dim *table.Dim) {
 	}
 }
 
-// completedRules returns the rules on single rows of which the dimension is the last to be placed.
-func (a *Allocator) completedRules(dim *table.Dim) []*livecount.Occurrence {
+// completed returns the counts of single rows whose last dimension to be placed is this one.
+func (a *Allocator) completed(dim *table.Dim, firmness view.Firmness) []*livecount.Occurrence {
 	var rules []*livecount.Occurrence
 	for _, tally := range a.State.Tallies {
-		if tally.Firmness != view.Hard || !tally.Cheap() || len(tally.Occurrences) != 1 {
+		if tally.Firmness != firmness || !tally.Cheap() || len(tally.Occurrences) != 1 {
 			continue
 		}
 		o := tally.Occurrences[0]

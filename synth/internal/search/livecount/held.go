@@ -82,3 +82,51 @@ func (s *State) Cost() (sum float64) {
 	}
 	return sum
 }
+
+// Refresh takes the uncorrelated subqueries again, and counts anew what depends on them.
+func (s *State) Refresh() {
+	for _, tally := range s.Tallies {
+		s.RefreshTally(tally)
+	}
+}
+
+// RefreshTally is Refresh for one count.
+func (s *State) RefreshTally(tally *Tally) {
+	for _, t := range tally.terms {
+		outdated := s.outdated(t)
+		if len(outdated) == 0 {
+			continue
+		}
+		if tally.Measure == view.Rows && len(tally.terms) == 1 {
+			tally.Count = tally.inherited
+		} else {
+			s.countTerms([]*term{t}, -1)
+		}
+		for held, value := range outdated {
+			held.value = value
+			clear(held.byKey)
+		}
+		s.epoch++
+		s.countTerms([]*term{t}, 1)
+	}
+}
+
+// outdated returns the term's snapshots that no longer hold, with their present values.
+func (s *State) outdated(t *term) (outdated map[*snapshot][]float64) {
+	if len(t.snapshots) == 0 || !t.tally.counted || t.tally.Err != nil {
+		return nil
+	}
+	outdated = map[*snapshot][]float64{}
+	for _, held := range t.snapshots {
+		if !slices.ContainsFunc(held.reads, func(dim *table.Dim) bool { return s.changed[dim] > t.refreshed }) {
+			continue
+		}
+		if held.byKey != nil {
+			outdated[held] = nil
+		} else if value := held.compute(); slices.Compare(value, held.get()) != 0 {
+			outdated[held] = value
+		}
+	}
+	t.refreshed = s.version
+	return outdated
+}

@@ -11,8 +11,8 @@ import (
 const longChain = 128
 
 type indexKey struct {
-	field table.Field
-	sql   string
+	field       table.Field
+	sql, sieves string
 }
 
 // index chains together the rows that have the same value. It is built on first use.
@@ -20,6 +20,7 @@ type index struct {
 	dim *table.Dim
 	// values holds each code's value. Without it, the index is by code.
 	values []float64
+	sieves sieves
 
 	// Whole numbers that lie close together are their own slots. Others take their rank.
 	low   float64
@@ -32,7 +33,7 @@ type index struct {
 }
 
 func (c *compiler) indexOn(key *view.Expr) *index {
-	return c.indexFor(indexKey{c.field(key), key.SQL}, c.values(key))
+	return c.indexFor(indexKey{field: c.field(key), sql: key.SQL}, c.values(key))
 }
 
 func (c *compiler) indexFor(key indexKey, values []float64) *index {
@@ -86,9 +87,11 @@ func (x *index) chooseSlots() int {
 	return len(x.ranks.sorted)
 }
 
-// slotOf returns the slot of a row's value, or -1 for NULL.
+// slotOf returns the slot of a row's value, or -1 for NULL and for a row that is left out.
 func (x *index) slotOf(row int32) int32 {
 	switch code := x.dim.Codes.Get(row); {
+	case !x.sieves.admit(row):
+		return -1
 	case x.values == nil:
 		return int32(code)
 	case x.ranks != nil:
@@ -186,7 +189,7 @@ func (s *State) RowsWith(rows []int32, dim *table.Dim, code uint32, limit int) (
 // indexByCode returns an index that finds a code's rows among few others. One that is there already saves the memory of another.
 func (s *State) indexByCode(dim *table.Dim, code uint32) *index {
 	for _, x := range s.byDim[dim] {
-		if x.values == nil || x.head != nil && x.chains >= dim.Size()/8 && !math.IsNaN(x.values[code]) {
+		if x.values == nil || x.head != nil && x.sieves == nil && x.chains >= dim.Size()/8 && !math.IsNaN(x.values[code]) {
 			return x
 		}
 	}

@@ -214,14 +214,21 @@ func (c *compiler) loop(b *view.Block, s scope, g goal) number {
 	}, inner, g)
 	if way.cond == nil {
 		rows := int32(c.tables[way.source.Table].Rows)
+		sieves, _ := c.sievesOn(way.source, b.Conds)
 		return func() (sum float64) {
-			for *row = 0; *row < rows && c.step(rest, &sum, g.any); *row++ {
+			for at := range rows {
+				if !sieves.admit(at) {
+					c.steps++
+				} else if *row = at; !c.step(rest, &sum, g.any) {
+					break
+				}
 			}
 			return sum
 		}
 	}
-	probe, index := c.expr(way.probe, s), c.indexOn(way.key)
+	probe, getIndex := c.expr(way.probe, s), c.indexWithin(way, b.Conds)
 	return func() (sum float64) {
+		index := getIndex()
 		for *row = index.find(probe()); *row >= 0 && c.step(rest, &sum, g.any); *row = index.next[*row] {
 		}
 		return sum

@@ -38,13 +38,13 @@ type State struct {
 	// smallestGroup is the least count of the keys looked at.
 	smallestGroup int32
 	trial         trial
-	// changed has the dimensions that were changed since the last Refresh.
-	changed map[*table.Dim]bool
+	// changed holds the version at which each dimension last changed.
+	changed map[*table.Dim]int64
 }
 
 // NewState starts on a table whose dimensions are modelled but need not be placed.
 func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Table]*table.Table, changing *table.Table) *State {
-	return &State{Table: changing, changed: map[*table.Dim]bool{}, compiler: compiler{
+	return &State{Table: changing, changed: map[*table.Dim]int64{}, compiler: compiler{
 		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
 		indexes: map[indexKey]*index{}, byDim: map[*table.Dim][]*index{},
 		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, boundaries: map[string]*boundary{},
@@ -71,7 +71,7 @@ func (s *State) Add(tally *Tally, blocks []*view.Block) {
 		o.bit = len(s.occurrences)
 		s.occurrences = append(s.occurrences, o)
 	}
-	tally.Occurrences, tally.counted = occurrences, false
+	tally.Occurrences, tally.terms, tally.counted = occurrences, terms, false
 	s.terms, s.Tallies = append(s.terms, terms...), append(s.Tallies, tally)
 }
 
@@ -134,7 +134,7 @@ func (s *State) Start(chosen func(*Tally) bool) {
 		}
 	}
 	for _, t := range terms {
-		t.tally.counted = true
+		t.tally.counted, t.tally.inherited, t.refreshed = true, t.tally.Count, s.version
 	}
 	for _, o := range s.occurrences {
 		if s.assumed.clear(o.bit); o.Tally.Assumed {
@@ -212,33 +212,6 @@ func Passing(rows []int32, from, to int, factors []*Factor) []int32 {
 		rows = rows[:kept]
 	}
 	return rows
-}
-
-// Refresh takes the uncorrelated subqueries again, and counts anew what depends on them.
-func (s *State) Refresh() {
-	for _, t := range s.terms {
-		outdated := map[*snapshot][]float64{}
-		for _, held := range t.snapshots {
-			if t.tally.counted && t.tally.Err == nil && slices.ContainsFunc(held.reads, func(dim *table.Dim) bool { return s.changed[dim] }) {
-				if held.byKey != nil {
-					outdated[held] = nil
-				} else if value := held.compute(); slices.Compare(value, held.get()) != 0 {
-					outdated[held] = value
-				}
-			}
-		}
-		if len(outdated) == 0 {
-			continue
-		}
-		s.countTerms([]*term{t}, -1)
-		for held, value := range outdated {
-			held.value = value
-			clear(held.byKey)
-		}
-		s.epoch++
-		s.countTerms([]*term{t}, 1)
-	}
-	clear(s.changed)
 }
 
 // eachBit visits the occurrences among a set to which a row may matter.

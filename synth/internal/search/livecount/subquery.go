@@ -156,7 +156,7 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 	if e.Op == view.Lookup && len(e.Parts[0].Outputs) > 1 {
 		return c.foremost(e, s, empty)
 	}
-	var result, present float64
+	var result, lost, present float64
 	walk := c.each(e.Parts, s, e.Op == view.First || e.Op == view.Lookup, func(outputs []number, _ *int32) {
 		switch value := outputs[0](); {
 		case e.Op == view.First || e.Op == view.Lookup:
@@ -170,14 +170,20 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 			for _, factor := range outputs[1:] {
 				weight *= factor()
 			}
-			result, present = result+value*weight, present+weight
+			// What rounding loses is kept, so that the order of the rows does not decide whether two sums are equal.
+			sum := result + value*weight
+			added := sum - result
+			lost += (result - (sum - added)) + (value*weight - added)
+			result, present = sum, present+weight
 		default:
 			result, present = prefer(e.Op, result, value), present+1
 		}
 	})
 	return func() float64 {
-		result, present = empty, 0
-		walk()
+		result, lost, present = empty, 0, 0
+		if walk(); !math.IsNaN(lost) {
+			result += lost
+		}
 		if e.Op == view.Avg {
 			return result / present
 		}

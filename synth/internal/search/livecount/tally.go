@@ -27,11 +27,14 @@ type Tally struct {
 	// CountingSteps is what it took to count all rows.
 	CountingSteps int64
 
-	counted bool
-	price   float64
-	votes   int // for Obstacle, as in Boyer and Moore's majority vote
-	bits    bitset
-	keys    *counter
+	terms []*term
+	// inherited is the part of the count that earlier tables gave.
+	inherited float64
+	counted   bool
+	price     float64
+	votes     int // for Obstacle, as in Boyer and Moore's majority vote
+	bits      bitset
+	keys      *counter
 	// spread is the sum of the squared group sizes. It grows as small groups drain into large ones.
 	spread float64
 
@@ -125,7 +128,7 @@ func (t *Tally) GroupSizes() []int32 {
 
 // Release frees what counting the current table needed. The keys go too if no later table can have them.
 func (t *Tally) Release(keys bool) {
-	t.Occurrences, t.Suppliers, t.bits, t.Assumed = nil, nil, nil, false
+	t.Occurrences, t.Suppliers, t.terms, t.bits, t.Assumed = nil, nil, nil, nil, false
 	if keys && t.keys != nil {
 		t.keys, t.spread = newCounter(0), 0
 	}

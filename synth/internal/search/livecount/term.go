@@ -1,6 +1,7 @@
 package livecount
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -21,6 +22,8 @@ type term struct {
 	// direct is set when a row bears on no anchor but itself.
 	direct    bool
 	snapshots []*snapshot
+	// refreshed is the version at which they were last looked at.
+	refreshed int64
 
 	pending []int32 // anchors that the change under trial bears on
 }
@@ -135,13 +138,22 @@ func without(b *view.Block, source *view.Source) *view.Block {
 }
 
 // chooseAnchor takes the changing table if it appears once, and else the largest table, whose rows each have least to count.
+// Among equals it takes the one that most conditions test, since its factors then rule out most rows.
 func (s *State) chooseAnchor(b *view.Block, sites []site) *view.Source {
 	if len(sites) == 1 && sites[0].home == b {
 		return sites[0].source
 	}
+	tests := func(source *view.Source) (n int) {
+		for _, cond := range b.Conds {
+			if cond.Uses(source) {
+				n++
+			}
+		}
+		return n
+	}
 	anchor := b.Sources[0]
 	for _, source := range b.Sources {
-		if s.tables[source.Table].Rows >= s.tables[anchor.Table].Rows {
+		if cmp.Or(s.tables[source.Table].Rows-s.tables[anchor.Table].Rows, tests(source)-tests(anchor)) >= 0 {
 			anchor = source
 		}
 	}

@@ -87,7 +87,7 @@ func (s *State) conclude(changes []Change, accept bool) {
 		s.exchange(changes, true)
 		s.version++
 		for _, change := range changes {
-			s.changed[change.Dim] = true
+			s.changed[change.Dim] = s.version
 		}
 	}
 }

@@ -110,6 +110,9 @@ func (s *search) round(ctx context.Context, least float64) error {
 		return cmp.Or(cmp.Compare(b.Firmness, a.Firmness), cmp.Compare(math.Abs(b.Miss()), math.Abs(a.Miss())))
 	})
 	for i, tally := range tallies {
+		if due(tally) {
+			s.state.RefreshTally(tally) // the miss may be only that of a value held too long
+		}
 		budget, miss, effort := s.budgets[tally], math.Abs(tally.Miss()), s.effort()
 		if !due(tally) {
 			continue

@@ -98,10 +98,15 @@ func missedCost(tallies []*livecount.Tally) (sum float64) {
 	return sum
 }
 
-// countingEffort estimates what it takes to count anew.
+// countingEffort estimates what it takes to count anew. From a parent's side, a large table's rows are each a miss of the cache.
 func (f *fitter) countingEffort(tallies []*livecount.Tally) (effort int64) {
 	for _, t := range tallies {
 		effort += t.CountingSteps
+		for def := range t.Reads() {
+			if rows := int64(f.tables[def].Rows); rows > maxOpenRows {
+				effort += 4 * rows
+			}
+		}
 	}
 	return effort
 }
