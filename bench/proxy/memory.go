@@ -17,7 +17,7 @@ const (
 )
 
 func printFootprintHeader(title string) {
-	printHeader(title, "Statements", "Captures", "Proxy, MiB resident", "Store's process", "Together", "Descriptors")
+	printHeader(title, "Statements", "Captures", "Proxy, MiB resident (its own)", "Store's process", "Parser's process", "Descriptors")
 }
 
 func (b *bench) printFootprint(ctx context.Context, label string) error {
@@ -29,7 +29,7 @@ func (b *bench) printFootprint(ctx context.Context, label string) error {
 	if err != nil {
 		return err
 	}
-	fmt.Printf("| %s | %d | %d | %.1f | %.1f | %.1f | %d |\n", label, status.Statements, status.Captures.Stored, f.proxy, f.store, f.proxy+f.store, f.descriptors)
+	fmt.Printf("| %s | %d | %d | %s | %s | %s | %d |\n", label, status.Statements, status.Captures.Stored, f.proxy, f.store, f.parser, f.descriptors)
 	return nil
 }
 

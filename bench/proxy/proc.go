@@ -34,29 +34,39 @@ func children(parent int) (pids []int) {
 
 // footprint is what the proxy holds of the machine.
 type footprint struct {
-	proxy, store float64 // resident MiB; the store is a child process
-	descriptors  int
+	proxy, store, parser memory // the last two are child processes
+	descriptors          int
 }
 
+// memory is in MiB. What is resident but not a process's own is mostly the binary's pages, which all three share.
+type memory struct{ resident, own float64 }
+
+func (m memory) String() string { return fmt.Sprintf("%.1f (%.1f)", m.resident, m.own) }
+
 func footprintOf(pid int) (f footprint, err error) {
-	if f.proxy, err = residentMiB(pid); err != nil {
+	if f.proxy, err = memoryOf(pid); err != nil {
 		return f, err
 	}
-	for _, child := range children(pid) {
-		size, _ := residentMiB(child) // it may just have ended
-		f.store += size
+	for _, child := range children(pid) { // each may just have ended
+		switch command, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", child)); strings.Split(string(command), "\x00")[0] {
+		case "pgrepro-store":
+			f.store, _ = memoryOf(child)
+		case "pgrepro-parser":
+			f.parser, _ = memoryOf(child)
+		}
 	}
 	open, err := os.ReadDir(fmt.Sprintf("/proc/%d/fd", pid))
 	f.descriptors = len(open)
 	return f, err
 }
 
-func residentMiB(pid int) (float64, error) {
+func memoryOf(pid int) (memory, error) {
 	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", pid))
 	if err != nil {
-		return 0, err
+		return memory{}, err
 	}
-	var size, pages int
-	_, err = fmt.Sscan(string(text), &size, &pages)
-	return float64(pages*os.Getpagesize()) / (1 << 20), err
+	var size, resident, ofFiles float64
+	_, err = fmt.Sscan(string(text), &size, &resident, &ofFiles)
+	page := float64(os.Getpagesize()) / (1 << 20)
+	return memory{resident * page, (resident - ofFiles) * page}, err
 }

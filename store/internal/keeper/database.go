@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
+	"runtime/debug"
 	"slices"
 
 	"github.com/dgraph-io/badger/v4"
@@ -19,6 +21,8 @@ const (
 	chunkBytes    = 1 << 20
 	createdKey    = "created"
 	entryPrefix   = "entry/"
+	// settleBytes is the least growth on disk for which settle rewrites.
+	settleBytes = memTableBytes / 4
 )
 
 // database is an open Badger with all entries in memory.
@@ -28,6 +32,8 @@ type database struct {
 	readOnly bool // the disk was too full to open it for writing
 	broken   bool // a write failed, so memory and disk may disagree
 	entries  map[string]Entry
+	// openedBytes is its size on disk when it was opened or last rewritten.
+	openedBytes int64
 }
 
 func openBadger(path string, readOnly bool) (*badger.DB, error) {
@@ -86,7 +92,7 @@ func (db *database) open() (err error) {
 	if db.kv, err = openBadger(dataName, db.readOnly); err != nil {
 		return err
 	}
-	db.entries = map[string]Entry{}
+	db.entries, db.openedBytes = map[string]Entry{}, usedBytes(dataName)
 	return db.kv.View(func(txn *badger.Txn) error {
 		if _, err := txn.Get([]byte(createdKey)); err != nil {
 			return fmt.Errorf("its first record is missing: %w", err)
@@ -136,6 +142,17 @@ func (db *database) rewrite() error {
 		return fmt.Errorf("compacting the store in %s: %w", db.dir, err)
 	}
 	return nil
+}
+
+// settle gives memory back. All that Badger has written since it was opened stays
+// resident, in its memory table and its mapped files, however little of it is live.
+func (db *database) settle() {
+	grown := usedBytes(dataName) > db.openedBytes+db.openedBytes/2+settleBytes
+	if grown && !db.readOnly && !db.broken && hasRoom(db.liveBytes()) {
+		_ = db.rewrite() // after a failure the next request opens it anew
+	}
+	runtime.GC() // Badger pools large buffers, which outlast one collection
+	debug.FreeOSMemory()
 }
 
 // writeCopy puts a database with the open one's records, if any, in place, and leaves both closed.

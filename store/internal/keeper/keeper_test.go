@@ -60,3 +60,28 @@ func TestRewriteCutShort(t *testing.T) {
 		t.Errorf("got %+v", response)
 	}
 }
+
+func TestSettlingShedsReplacedRecords(t *testing.T) {
+	t.Chdir(t.TempDir())
+	s := &server{dir: "store", clients: 1}
+	defer s.leave()
+	record := Record{Entry: Entry{ID: "busy", Calls: 1, Fingerprint: strings.Repeat("f", 8<<10)}, Body: []byte("sample")}
+	s.answer(Request{Operation: Put, Format: Format, Record: record})
+	const counts = 50
+	for range counts {
+		s.answer(Request{Operation: Count, Format: Format, Record: record})
+	}
+	before := usedBytes(dataName)
+	s.settle()
+	if after := usedBytes(dataName); after > before/2 {
+		t.Errorf("%d bytes became %d", before, after)
+	}
+	settled := s.db.kv
+	if s.settle(); s.db.kv != settled {
+		t.Error("a database that had not grown was rewritten")
+	}
+	got := s.answer(Request{Operation: Load, Format: Format})
+	if len(got.Records) != 1 || got.Records[0].Entry.Calls != counts+1 || string(got.Records[0].Body) != "sample" {
+		t.Errorf("got %+v", got)
+	}
+}

@@ -34,7 +34,17 @@ func serve(dir string, first net.Conn) {
 			return
 		case <-ticks:
 			s.answer(Request{Operation: Hello, Format: Format}) // applies the limit on age
+			s.settle()
 		}
+	}
+}
+
+func (s *server) settle() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.db != nil {
+		defer watch(callTimeout)()
+		s.db.settle()
 	}
 }
 
