@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/pgrepro/pgrepro/proxy/internal/relay"
 	"github.com/pgrepro/pgrepro/proxy/internal/track"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
@@ -122,11 +123,7 @@ func (s *Server) negotiate(c *client) (*client, wire.Startup, error) {
 }
 
 func (s *Server) secure(c *client, direct bool) (*client, error) {
-	conn := c.conn
-	if direct {
-		conn = &replayingConn{conn, io.MultiReader(bytes.NewReader(c.unread()), conn)}
-	}
-	secured := tls.Server(conn, s.tls)
+	secured := tls.Server(relay.Transport(c.conn, c.unread()), s.tls)
 	if err := secured.Handshake(); err != nil {
 		return nil, fmt.Errorf("TLS: %w", err)
 	}
@@ -135,14 +132,6 @@ func (s *Server) secure(c *client, direct bool) (*client, error) {
 	}
 	return newClient(secured, true), nil
 }
-
-// replayingConn reads again the bytes that were looked at to tell its protocol.
-type replayingConn struct {
-	net.Conn
-	in io.Reader
-}
-
-func (c *replayingConn) Read(p []byte) (int, error) { return c.in.Read(p) }
 
 // forwardCancel returns once the server has acted and hung up. Clients wait for
 // that before their next statement, which the cancel could otherwise hit.

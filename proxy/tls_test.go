@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"context"
 	"crypto/tls"
 	"net"
 	"net/url"
@@ -71,6 +72,28 @@ host all banned 127.0.0.1/32 reject
 		w := twin{login(t, direct), dial(t, r.addr()).secure("postgresql").start(startupFor(t, r.url, protocol30))}
 		w.run(explainAll, "SELECT md5(n::text) FROM generate_series(1, 100000) n", "SELECT '"+strings.Repeat("x", 3<<20)+"'")
 		contains(t, planOf(t, r.one("md5")), `"Actual Rows": 100000`)
+	})
+
+	t.Run("sessions with TLS outlast a handover, and hear of the shutdown", func(t *testing.T) {
+		r := newRig(t, with(t, direct, "sslmode=require"), ownCertificate(t))
+		connect := func() *raw { return dial(t, r.addr()).secure("postgresql").start(startupFor(t, r.url, protocol30)) }
+		idle, open, deaf := connect(), connect(), connect()
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		r.Retire(ctx)
+		idle.run("SELECT 1")
+		open.run("BEGIN")
+		deaf.send(query("SELECT repeat('x', 1 << 16) FROM generate_series(1, 10000)"))
+		deaf.until(wire.RowDescription)
+
+		ctx, cancel = context.WithCancel(t.Context())
+		cut := make(chan int)
+		go func() { cut <- r.Shutdown(ctx) }()
+		equal(t, "idle client", idle.rest().sqlState(), "57P01")
+		eventually(t, "the idle client to be gone", func() bool { return r.Stats().Connections == 2 })
+		cancel()
+		equal(t, "client in a transaction", open.rest().sqlState(), "57P01")
+		equal(t, "connections cut", <-cut, 2)
 	})
 
 	t.Run("the operator is told what went wrong", func(t *testing.T) {

@@ -14,6 +14,7 @@ import (
 	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/pgrepro/pgrepro/internal/sql/conninfo"
+	"github.com/pgrepro/pgrepro/proxy/internal/relay"
 	"github.com/pgrepro/pgrepro/proxy/internal/wire"
 )
 
@@ -143,6 +144,6 @@ func (h *host) secure(conn net.Conn) (net.Conn, error) {
 	case answer[0] == 'N':
 		return nil, errors.New("the server does not offer it, and the upstream's sslmode requires it")
 	}
-	secured := tls.Client(conn, h.tls)
+	secured := tls.Client(relay.Transport(conn, nil), h.tls)
 	return secured, secured.Handshake()
 }

@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -48,6 +49,11 @@ func runProxy(cmd *cobra.Command, options *proxyOptions) error {
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 	signal.Ignore(syscall.SIGPIPE) // the log's reader may go away
+
+	if os.Getenv("GOGC") == "" {
+		// Relaying allocates nothing, so collections are rare, and this keeps the logins' garbage from doubling the heap.
+		defer debug.SetGCPercent(debug.SetGCPercent(25))
+	}
 
 	configAtStart := fileVersion(configSource(cmd).Path)
 	policy, err := options.policy()

@@ -11,10 +11,12 @@ type socket struct {
 	link *socketLink
 	peer *socket
 	fd   int
+	tls  tlsLeg // zero for plaintext
 	// backlog is what this socket has not yet accepted. Until it has, its peer is not read.
 	backlog  []byte
 	borrowed *[]byte // behind backlog
 	ended    bool    // nothing more is to be read from it
+	ending   bool    // its writing half is to be shut after the backlog
 	watched  uint32  // the events that epoll reports
 }
 
@@ -28,14 +30,29 @@ type socketLink struct {
 	closed         bool
 }
 
-func newSocketLink(l *loop, client, server int, filter Filter) *socketLink {
-	k := &socketLink{loop: l, filter: filter}
-	k.client = socket{link: k, peer: &k.server, fd: client}
-	k.server = socket{link: k, peer: &k.client, fd: server}
+func newSocketLink(l *loop, client, server socket, filter Filter) *socketLink {
+	k := &socketLink{loop: l, client: client, server: server, filter: filter}
+	k.client.peer, k.server.peer = &k.server, &k.client
+	for _, s := range k.sockets() {
+		if s.link = k; s.tls.conn != nil {
+			s.tls.transport.detach(&l.sealed)
+		}
+	}
 	return k
 }
 
+func (k *socketLink) sockets() [2]*socket { return [2]*socket{&k.client, &k.server} }
+
+// start passes on what crypto/tls has read ahead during the handshake.
 func (k *socketLink) start() {
+	for _, s := range k.sockets() {
+		if s.tls.conn != nil {
+			k.decrypt(s, s.tls.buffers.records.Bytes())
+		}
+	}
+}
+
+func (k *socketLink) register() {
 	if k.closed {
 		return
 	}
@@ -58,22 +75,42 @@ func (k *socketLink) serve(s *socket, events uint32) {
 	k.update()
 }
 
-func (s *socket) readable() bool { return !s.ended && len(s.peer.backlog) == 0 }
+func (s *socket) readable() bool {
+	return !s.ended && len(s.peer.backlog) == 0 && s.tls.answers < maxAnswers
+}
 
 func (k *socketLink) receive(s *socket) {
-	n, errno := transfer(unix.SYS_RECVFROM, s.fd, k.loop.buffer)
-	switch chunk := k.loop.buffer[:n]; {
-	case n > 0 && s == &k.client:
-		k.send(&k.server, k.filter.FromClient(chunk))
-	case n > 0:
-		k.send(&k.client, k.filter.FromServer(chunk))
+	kept := copy(k.loop.buffer, s.tls.partial)
+	n, errno := transfer(unix.SYS_RECVFROM, s.fd, k.loop.buffer[kept:])
+	switch chunk := k.loop.buffer[:kept+n]; {
 	case errno == unix.EAGAIN:
+	case errno == 0 && s.tls.conn != nil:
+		s.tls.transport.ended = n == 0
+		k.decrypt(s, chunk)
+	case n > 0:
+		k.forward(s, chunk)
+	default:
+		k.end(s, errno == 0)
+	}
+}
+
+func (k *socketLink) forward(from *socket, p []byte) {
+	if from == &k.client {
+		k.send(&k.server, k.filter.FromClient(p))
+	} else {
+		k.send(&k.client, k.filter.FromServer(p))
+	}
+}
+
+// end acts on the end of what s sends.
+func (k *socketLink) end(s *socket, orderly bool) {
+	switch {
 	case s == &k.server:
 		k.endServer()
-	case errno == 0:
-		s.ended = true
+	case orderly:
+		s.ended, k.server.ending = true, true
 		k.filter.ClientEnded()
-		_ = unix.Shutdown(k.server.fd, unix.SHUT_WR)
+		k.notifyClose(&k.server)
 	default:
 		k.close()
 	}
@@ -84,10 +121,19 @@ func (k *socketLink) endServer() {
 		k.server.ended, k.client.ended = true, true
 		k.server.release()
 		k.send(&k.client, k.filter.ServerEnded())
+		k.notifyClose(&k.client)
 	}
 }
 
 func (k *socketLink) send(to *socket, p []byte) {
+	if to.tls.conn != nil && len(p) > 0 {
+		k.encrypt(to, p)
+	} else {
+		k.sendRaw(to, p)
+	}
+}
+
+func (k *socketLink) sendRaw(to *socket, p []byte) {
 	if len(p) == 0 {
 		return
 	}
@@ -117,28 +163,36 @@ func (k *socketLink) flush(s *socket) {
 // write returns what remains to be written.
 func (k *socketLink) write(to *socket, p []byte) []byte {
 	n, errno := transfer(unix.SYS_SENDTO, to.fd, p)
-	switch {
-	case errno == 0 || errno == unix.EAGAIN:
-		return p[n:]
-	case to == &k.client:
+	if errno != 0 && errno != unix.EAGAIN {
+		k.writeFailed(to)
+		return nil
+	}
+	return p[n:]
+}
+
+func (k *socketLink) writeFailed(to *socket) {
+	if to == &k.client {
 		k.close()
-	default:
+	} else {
 		k.client.ended = true // the server is gone, but its last words may still be unread
 	}
-	return nil
 }
 
 func (s *socket) release() {
 	if s.borrowed != nil && cap(*s.borrowed) <= 2*loopBuffer {
 		backlogs.Put(s.borrowed)
 	}
-	s.backlog, s.borrowed = nil, nil
+	s.backlog, s.borrowed, s.tls.answers = nil, nil, 0
 }
 
 // update closes a link that is finished, or tells epoll what it now waits for.
 func (k *socketLink) update() {
 	if k.closed {
 		return
+	}
+	if k.server.ending && len(k.server.backlog) == 0 {
+		k.server.ending = false
+		_ = unix.Shutdown(k.server.fd, unix.SHUT_WR)
 	}
 	if k.server.ended && len(k.client.backlog) == 0 || k.client.watch() != nil || k.server.watch() != nil {
 		k.close()
@@ -171,7 +225,7 @@ func (k *socketLink) close() {
 		return
 	}
 	k.closed = true
-	for _, s := range []*socket{&k.client, &k.server} {
+	for _, s := range k.sockets() {
 		s.release()
 		// A child process between fork and exec shares the socket, and would keep it in the epoll set.
 		_ = unix.EpollCtl(k.loop.epoll, unix.EPOLL_CTL_DEL, s.fd, nil)
@@ -188,7 +242,7 @@ func (k *socketLink) onLoop(f func()) {
 	k.loop.post(func() {
 		if !k.closed {
 			f()
-			k.start()
+			k.register()
 		}
 	})
 }

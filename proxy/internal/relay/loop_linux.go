@@ -14,6 +14,8 @@ import (
 
 const (
 	loopBuffer = 128 << 10
+	// recordRoom lets crypto/tls make room for the rest of a record without allocating.
+	recordRoom = 20 << 10
 	maxLoops   = 8
 	// heldWait bounds, in milliseconds, a wait that keeps its processor. The runtime's preemption signal ends
 	// it far sooner. A timer as near as that would have to be set in hardware for many a message.
@@ -43,6 +45,8 @@ func startLoops() (*loops, error) {
 }
 
 func (ls *loops) join(client, server net.Conn, filter Filter) (Link, func(), bool) {
+	client, clientTLS := unwrap(client)
+	server, serverTLS := unwrap(server)
 	clientFD, ok := duplicate(client)
 	if !ok {
 		return nil, nil, false
@@ -56,8 +60,8 @@ func (ls *loops) join(client, server net.Conn, filter Filter) (Link, func(), boo
 	_ = client.Close()
 	_ = server.Close()
 	l := ls.all[ls.next.Add(1)%uint32(len(ls.all))]
-	link := newSocketLink(l, clientFD, serverFD, filter)
-	return link, func() { l.post(link.start) }, true
+	link := newSocketLink(l, socket{fd: clientFD, tls: clientTLS}, socket{fd: serverFD, tls: serverTLS}, filter)
+	return link, func() { link.onLoop(link.start) }, true
 }
 
 func (ls *loops) stop() {
@@ -90,9 +94,11 @@ func duplicate(conn net.Conn) (fd int, ok bool) {
 type loop struct {
 	epoll, wake int
 	sockets     []*socket // by descriptor
-	buffer      []byte
-	mayHold     bool // there is another processor for the rest of the program
-	empties     int  // waits in a row that brought no event; after two, traffic has stopped
+	buffer      []byte    // what a socket gave
+	plain       []byte    // the same, decrypted
+	sealed      []byte    // what crypto/tls has just written
+	mayHold     bool      // there is another processor for the rest of the program
+	empties     int       // waits in a row that brought no event; after two, traffic has stopped
 	stopped     bool
 
 	mu     sync.Mutex
@@ -115,7 +121,7 @@ func newLoop(mayHold bool) (*loop, error) {
 		_ = unix.Close(epoll)
 		return nil, err
 	}
-	return &loop{epoll: epoll, wake: wake, buffer: make([]byte, loopBuffer), mayHold: mayHold}, nil
+	return &loop{epoll: epoll, wake: wake, buffer: make([]byte, loopBuffer, loopBuffer+recordRoom), plain: make([]byte, loopBuffer), mayHold: mayHold}, nil
 }
 
 // post has the loop call f soon.

@@ -1,7 +1,6 @@
 package relay
 
 import (
-	"crypto/tls"
 	"errors"
 	"io"
 	"net"
@@ -19,7 +18,7 @@ func (p *pair) run() {
 	var requests sync.WaitGroup
 	requests.Go(p.copyRequests)
 	p.copyReplies()
-	_ = transport(p.server).Close()
+	_ = bare(p.server).Close()
 	_ = p.client.Close()
 	requests.Wait()
 	p.filter.Closed()
@@ -85,19 +84,11 @@ func readAll(conn net.Conn, consume func([]byte) bool) error {
 	}
 }
 
-// transport returns the socket under a TLS connection, which closes without first writing.
-func transport(conn net.Conn) net.Conn {
-	if secure, ok := conn.(*tls.Conn); ok {
-		return secure.NetConn()
-	}
-	return conn
-}
-
 func (p *pair) Inject(message []byte) { go write(p.server, message) }
 
 func (p *pair) DropServer() { _ = p.server.SetDeadline(time.Unix(1, 0)) }
 
 func (p *pair) Abort() {
-	_ = transport(p.client).Close()
-	_ = transport(p.server).Close()
+	_ = bare(p.client).Close()
+	_ = bare(p.server).Close()
 }

@@ -1,9 +1,9 @@
 // Package relay moves bytes between pairs of connections, with back-pressure and
 // independently in each direction.
 //
-// On Linux, plain sockets share a few epoll loops: a message costs one wait, one
-// read and one write, and an idle connection holds no goroutine and no buffer.
-// TLS connections, and all connections elsewhere, get a goroutine for each direction.
+// On Linux, connections share a few epoll loops: a message costs one wait, one read
+// and one write, and an idle connection holds no goroutine and no buffer, with TLS or
+// without. Elsewhere each connection gets a goroutine for each direction.
 package relay
 
 import "net"
@@ -49,7 +49,7 @@ func New(portable bool) (*Relay, error) {
 	return &Relay{loops: loops}, err
 }
 
-// Join takes over both connections. Nothing passes until start is called.
+// Join takes over both connections, after any TLS handshake. Nothing passes until start is called.
 func (r *Relay) Join(client, server net.Conn, filter Filter) (link Link, start func()) {
 	if r.loops != nil {
 		if link, start, ok := r.loops.join(client, server, filter); ok {
