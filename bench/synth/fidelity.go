@@ -25,7 +25,7 @@ func (b *bench) fidelity(ctx context.Context) error {
 			return err
 		}
 	}
-	url, err := b.newDatabase(ctx, "copy")
+	url, err := b.NewDatabase(ctx, "copy")
 	if err != nil {
 		return err
 	}
@@ -46,11 +46,11 @@ func (b *bench) fidelity(ctx context.Context) error {
 		fmt.Fprintf(&summary, "| %s, %s | %d/%d | %d | %d | %d | %s | %s |\n", b.title(), set, s.Identical, s.Queries, s.Reproduced, s.WithinTenPercent, s.AsSlow,
 			errorCells(s.Errors), percent(s.IdenticalOnly.Join))
 	}
-	b.printMachine()
+	b.PrintMachine()
 	fmt.Print("| Query | Plan | Scan error | Join error | Group error | Latency error | Worst operator | Time |\n|---|---|---|---|---|---|---|---|\n", details.String())
 	fmt.Print("\n| Workload | Same plan | Within 2x | Within 10% | As slow | Scan error | Join error | Group error | Latency error | Join error, same plans |\n",
 		"|---|---|---|---|---|---|---|---|---|---|\n", summary.String())
-	fmt.Printf("\nsynth took %s with the %s solver.\n", seconds(built.time), b.solver)
+	fmt.Printf("\nsynth took %s with the %s solver.\n", seconds(built.Time), b.solver)
 	return nil
 }
 

@@ -33,8 +33,8 @@ func (b *bench) speed(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	dump := filepath.Join(b.scratch, "dump")
-	if _, err := execute(ctx, "pg_dump", "--format=directory", "--compress=0", "--jobs=2", "--file", dump, b.server.URL(original)); err != nil {
+	dump, err := b.Dump(ctx, original)
+	if err != nil {
 		return err
 	}
 	var restores, synths []time.Duration
@@ -44,7 +44,7 @@ func (b *bench) speed(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		url, err := b.newDatabase(ctx, "copy")
+		url, err := b.NewDatabase(ctx, "copy")
 		if err != nil {
 			return err
 		}
@@ -52,17 +52,17 @@ func (b *bench) speed(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		restores, synths, memory = append(restores, restored), append(synths, built.time), max(memory, built.memory)
+		restores, synths, memory = append(restores, restored), append(synths, built.Time), max(memory, built.Memory)
 	}
-	result, err := b.verify(ctx, store, "--target", b.server.URL("copy"))
+	result, err := b.verify(ctx, store, "--target", b.Server.URL("copy"))
 	if err != nil {
 		return err
 	}
 	var size int64
-	if err := errors.Join(os.RemoveAll(dump), b.sql(ctx, original, "SELECT pg_database_size(current_database())", &size)); err != nil {
+	if err := errors.Join(os.RemoveAll(dump), b.SQL(ctx, original, "SELECT pg_database_size(current_database())", &size)); err != nil {
 		return err
 	}
-	b.printMachine()
+	b.PrintMachine()
 	fmt.Print("| Workload | Size | pg_restore -j2 + VACUUM | synth | Ratio | Peak memory | Same plan | Within 2x | Snapshot | Scans and blocks it reads |\n",
 		"|---|---|---|---|---|---|---|---|---|---|\n")
 	fmt.Printf("| %s | %s | %s | %s | %.2fx | %s | %d/%d | %d | %s |\n", b.title(), humanize.IBytes(uint64(size)), seconds(median(restores)), seconds(median(synths)),
@@ -74,22 +74,17 @@ func (b *bench) speed(ctx context.Context) error {
 }
 
 func (b *bench) restore(ctx context.Context, dump string) (time.Duration, error) {
-	url, err := b.newDatabase(ctx, "copy")
-	if err != nil {
+	if _, err := b.NewDatabase(ctx, "copy"); err != nil {
 		return 0, err
 	}
-	began := time.Now()
-	if _, err := execute(ctx, "pg_restore", "--jobs=2", "--dbname", url, dump); err != nil {
-		return 0, err
-	}
-	err = b.sql(ctx, "copy", "VACUUM")
-	return time.Since(began), err
+	spent, err := b.Restore(ctx, dump, "copy")
+	return spent.Time, err
 }
 
 // snapshotCost captures the whole database's catalogs with a query that reads nothing,
 // and returns two table cells: the time, and the growth of the tables' counters.
 func (b *bench) snapshotCost(ctx context.Context) (string, error) {
-	file := filepath.Join(b.scratch, "nothing.sql")
+	file := filepath.Join(b.Scratch, "nothing.sql")
 	if err := os.WriteFile(file, []byte("SELECT 1"), 0o600); err != nil {
 		return "", err
 	}
@@ -105,7 +100,7 @@ func (b *bench) snapshotCost(ctx context.Context) (string, error) {
 	if err == nil && before.blocks == 0 {
 		err = errors.New("the server counted no blocks during the load, so its counters prove nothing")
 	}
-	return fmt.Sprintf("%.2f s | %d and %d", spent.time.Seconds(), after.scans-before.scans, after.blocks-before.blocks), err
+	return fmt.Sprintf("%.2f s | %d and %d", spent.Time.Seconds(), after.scans-before.scans, after.blocks-before.blocks), err
 }
 
 type counters struct{ scans, blocks int64 }
@@ -113,20 +108,20 @@ type counters struct{ scans, blocks int64 }
 // counters waits for the other sessions to end, which is when they report.
 func (b *bench) counters(ctx context.Context) (c counters, err error) {
 	for busy := true; busy && err == nil; {
-		err = b.sql(ctx, "postgres", "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE datname = '"+original+"'), pg_sleep(1)", &busy, nil)
+		err = b.SQL(ctx, "postgres", "SELECT EXISTS (SELECT FROM pg_stat_activity WHERE datname = '"+original+"'), pg_sleep(1)", &busy, nil)
 	}
 	if err != nil {
 		return c, err
 	}
-	err = b.sql(ctx, original, `SELECT sum(seq_scan + coalesce(idx_scan, 0))::int8, sum(heap_blks_read + heap_blks_hit + coalesce(toast_blks_read + toast_blks_hit, 0))::int8
+	err = b.SQL(ctx, original, `SELECT sum(seq_scan + coalesce(idx_scan, 0))::int8, sum(heap_blks_read + heap_blks_hit + coalesce(toast_blks_read + toast_blks_hit, 0))::int8
 		FROM pg_stat_user_tables JOIN pg_statio_user_tables USING (relid)`, &c.scans, &c.blocks)
 	return c, err
 }
 
 // scaled builds a copy of a share of the rows in a private server.
 func (b *bench) scaled(ctx context.Context, store string, fullSize int64) (err error) {
-	dir := filepath.Join(b.scratch, "scaled")
-	built, err := b.synth(ctx, store, "--out", dir, "--pg-bin", b.server.Binaries.Dir, "--scale", number(b.share))
+	dir := filepath.Join(b.Scratch, "scaled")
+	built, err := b.synth(ctx, store, "--out", dir, "--pg-bin", b.Server.Binaries.Dir, "--scale", number(b.share))
 	if err != nil {
 		return err
 	}
@@ -144,7 +139,7 @@ func (b *bench) scaled(ctx context.Context, store string, fullSize int64) (err e
 	}
 	used, err := diskUsage(dir)
 	fmt.Print("\n| Workload | --scale | synth | Disk, with the server | Share of the original | Same plan |\n|---|---|---|---|---|---|\n")
-	fmt.Printf("| %s | %s | %s | %s | %.0f%% | %d/%d |\n", b.title(), number(b.share), seconds(built.time), humanize.IBytes(uint64(used)),
+	fmt.Printf("| %s | %s | %s | %s | %.0f%% | %d/%d |\n", b.title(), number(b.share), seconds(built.Time), humanize.IBytes(uint64(used)),
 		100*float64(used)/float64(fullSize), result.Summary.Identical, result.Summary.Queries)
 	return err
 }
