@@ -5,8 +5,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"strconv"
-	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/copy/copydb"
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -30,15 +28,7 @@ const (
 )
 
 // Fillfactor returns the fillfactor among a relation's options, or 0.
-func Fillfactor(options []string) int {
-	for _, option := range options {
-		if value, ok := strings.CutPrefix(option, "fillfactor="); ok {
-			factor, _ := strconv.Atoi(value)
-			return factor
-		}
-	}
-	return 0
-}
+func Fillfactor(options []string) int { return catalog.IntOption(options, "fillfactor") }
 
 // SetFillfactor returns the step that sets a fillfactor from 1 to 100, or removes it given 0.
 func SetFillfactor(relation catalog.Name, factor int) copydb.Step {

@@ -1,6 +1,10 @@
 package catalog
 
-import "time"
+import (
+	"strconv"
+	"strings"
+	"time"
+)
 
 // TableKind says how a table stores its rows.
 type TableKind string
@@ -154,6 +158,17 @@ func (t *Table) Index(name string) *Index {
 		}
 	}
 	return nil
+}
+
+// IntOption returns the value of a storage option among a table's or an index's, or 0.
+func IntOption(options []string, name string) int {
+	for _, option := range options {
+		if text, ok := strings.CutPrefix(option, name+"="); ok {
+			value, _ := strconv.Atoi(text)
+			return value
+		}
+	}
+	return 0
 }
 
 // HoldsRows reports whether the table has storage of its own.

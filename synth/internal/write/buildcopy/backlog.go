@@ -5,8 +5,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
 
@@ -102,12 +100,8 @@ func (j *Job) measureBacklog(ctx context.Context, db *copydb.DB, heap *plan.Node
 func (b *backlog) step() copydb.Step {
 	index := copydb.Regclass(plannerinputs.IndexName(b.table, b.index))
 	if b.index.Method == "brin" {
-		perRange := 128.0
-		for _, option := range b.index.Options {
-			if text, ok := strings.CutPrefix(option, "pages_per_range="); ok {
-				perRange, _ = strconv.ParseFloat(text, 64)
-			}
-		}
+		const usualRange = 128
+		perRange := float64(cmp.Or(catalog.IntOption(b.index.Options, "pages_per_range"), usualRange))
 		return copydb.Step{What: "removing summaries", SQL: fmt.Sprintf(`SELECT count(pg_catalog.brin_desummarize_range(%s, (n * %d / ranges)::int8))
 			FROM CAST(%.0f AS int8) ranges, generate_series(0, ranges - 1) n`, index, b.table.Size.Pages, b.pages/max(perRange, 1))}
 	}
