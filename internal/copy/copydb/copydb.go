@@ -111,7 +111,7 @@ func connect(ctx context.Context, url, database string, log *slog.Logger) (*DB, 
 	db.ownerConfig = login.Copy()
 	maps.Copy(login.RuntimeParams, SessionSettings)
 	// Code that runs in a rolled-back sandbox could still replace a named statement.
-	login.DefaultQueryExecMode = pgx.QueryExecModeDescribeExec
+	login.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	if db.Admin, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return nil, err
 	}

@@ -10,9 +10,10 @@ CREATE TABLE pgrepro.copy_table (name text NOT NULL, loaded int8 NOT NULL);
 CREATE TABLE pgrepro.copy_warning (message text NOT NULL);
 CREATE TABLE pgrepro.copy_trial (undo text NOT NULL);
 
-CREATE FUNCTION pgrepro.copy_pages(relation regclass) RETURNS int8 LANGUAGE sql AS $$
-  SELECT pg_catalog.pg_relation_size(relation) / pg_catalog.current_setting('block_size')::int8
-$$;
+CREATE FUNCTION pgrepro.copy_pages(relation regclass) RETURNS int8 LANGUAGE plpgsql AS $$
+BEGIN
+  RETURN pg_catalog.pg_relation_size(relation) / pg_catalog.current_setting('block_size')::int8;
+END $$;
 
 CREATE FUNCTION pgrepro.copy_warn(message text) RETURNS void LANGUAGE plpgsql AS $$
 BEGIN

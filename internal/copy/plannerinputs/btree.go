@@ -56,15 +56,19 @@ func (s btreeShape) fullPages() float64 {
 	return (s.keyBytes*max(s.entries, lists/postingBytes) + lists + (s.entries-alone)*rowPointer/2) / usableBytes
 }
 
+// leaves returns about how many of a btree's pages hold entries: not the metapage, nor a root above them.
+func leaves(pages int64) float64 { return float64(max(pages-2, 1)) }
+
 // guessFillfactor returns the fillfactor that is likely to give that many pages, if the usual one is clearly not.
 // A good guess saves building the index a second time.
 func guessFillfactor(table *catalog.Table, index *catalog.Index, usual int) int {
 	const clearly, headroom = 0.88, 1.025
 	shape, known := shapeOf(table, index)
-	if !known {
+	if !known || leaves(index.Size.Pages) == 1 {
 		return usual
 	}
-	if factor := 100 * headroom * shape.fullPages() / float64(index.Size.Pages); factor < clearly*float64(usual) {
+	// The last leaf is best left half full.
+	if factor := 100 * headroom * shape.fullPages() / (leaves(index.Size.Pages) - 0.5); factor < clearly*float64(usual) {
 		return max(int(math.Ceil(factor)), 1)
 	}
 	return usual

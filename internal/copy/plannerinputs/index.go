@@ -97,7 +97,7 @@ func (b *indexBuild) at(ctx context.Context, factor int) error {
 	return b.db.Run(ctx, SetFillfactor(b.name, factor), b.reindex())
 }
 
-// fit relies on a btree's pages being about inversely proportional to its fillfactor.
+// fit relies on a btree's leaves being about inversely proportional to its fillfactor.
 func (b *indexBuild) fit(ctx context.Context, factor int, want int64) error {
 	for build := 1; ; build++ {
 		if err := b.at(ctx, factor); err != nil {
@@ -107,7 +107,7 @@ func (b *indexBuild) fit(ctx context.Context, factor int, want int64) error {
 		if err != nil {
 			return err
 		}
-		ratio := float64(pages) / float64(want)
+		ratio := leaves(pages) / leaves(want)
 		next := min(max(int(math.Ceil(float64(factor)*ratio*tolerated)), 1), 100)
 		switch {
 		case pages <= want && (ratio >= nearShare || want-pages <= nearPages || next >= factor || build >= maxBuilds-1):

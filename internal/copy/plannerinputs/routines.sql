@@ -1,11 +1,16 @@
-CREATE FUNCTION pgrepro.copy_fillfactor(relation regclass, factor int) RETURNS void LANGUAGE sql AS $$
+-- The routines that run for every table are in PL/pgSQL, which keeps its plans.
+CREATE FUNCTION pgrepro.copy_fillfactor(relation regclass, factor int) RETURNS void LANGUAGE plpgsql AS $$
+DECLARE
+  options text[];
+BEGIN
   -- ALTER refuses factors below 10, which the server honours, and reorders the options.
-  UPDATE pg_class SET reloptions = nullif(ARRAY(
+  SELECT nullif(ARRAY(
     SELECT CASE WHEN o LIKE 'fillfactor=%' THEN 'fillfactor=' || factor ELSE o END
     FROM unnest(CASE WHEN reloptions::text LIKE '%fillfactor=%' THEN reloptions ELSE reloptions || 'fillfactor='::text END) o
     WHERE factor IS NOT NULL OR o NOT LIKE 'fillfactor=%'), '{}')
-  WHERE oid = relation
-$$;
+  INTO options FROM pg_class WHERE oid = relation;
+  UPDATE pg_class SET reloptions = options WHERE oid = relation AND reloptions IS DISTINCT FROM options;
+END $$;
 
 -- Runs code as the owner, on a table stripped of its rules, and rolls it all back. What stays
 -- is the length of the files and the visibility map. The code may reach the bundle's functions,

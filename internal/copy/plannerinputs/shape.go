@@ -30,7 +30,13 @@ func Shape(ctx context.Context, db *copydb.DB, table *catalog.Table, layout copy
 		return s.bury(ctx)
 	}
 	// Filler for an index lands in the heap too, and VACUUM would read every hole: hence the order.
-	for _, stage := range []func(context.Context) error{s.growIndexes, s.trimHeap, s.growHeap, s.vacuum, s.lengthenFiles, s.unvacuum} {
+	stages := []func(context.Context) error{s.growIndexes, s.trimHeap, s.growHeap, s.vacuum, s.lengthenFiles, s.unvacuum}
+	if sized, err := s.sized(ctx); err != nil {
+		return fmt.Errorf("sizing %s: %w", table.Name, err)
+	} else if sized {
+		stages = []func(context.Context) error{s.vacuum, s.unvacuum}
+	}
+	for _, stage := range stages {
 		if err := stage(ctx); err != nil {
 			return fmt.Errorf("sizing %s: %w", table.Name, err)
 		}
@@ -43,6 +49,17 @@ type shaper struct {
 	table  *catalog.Table
 	layout copydb.Layout
 	dirty  bool
+}
+
+// sized reports whether all the files have their lengths already, as most small tables' do.
+func (s *shaper) sized(ctx context.Context) (all bool, err error) {
+	names, pages := []string{s.table.Name.SQL()}, []int64{s.table.Size.Pages}
+	for _, index := range s.table.Indexes {
+		names, pages = append(names, IndexName(s.table, index).SQL()), append(pages, index.Size.Pages)
+	}
+	err = s.db.Admin.QueryRow(ctx, `SELECT bool_and(pgrepro.copy_pages(to_regclass(name)) IS NOT DISTINCT FROM pages)
+		FROM unnest($1::text[], $2::int8[]) file(name, pages)`, names, pages).Scan(&all)
+	return all, err
 }
 
 // bury lengthens an index with dead copies of the row at one of its ends. No VACUUM may follow.

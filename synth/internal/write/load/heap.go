@@ -129,7 +129,7 @@ func (h heap) sample(ctx context.Context) (rowSizes, error) {
 		return nil, err
 	}
 	var sizes rowSizes
-	err := h.db.Owner.QueryRow(ctx, "SELECT ARRAY(SELECT pg_column_size(t.*) FROM ONLY "+h.name().SQL()+" t ORDER BY t.ctid)").Scan((*[]int32)(&sizes))
+	err := h.db.Owner.QueryRow(ctx, "SELECT ARRAY(SELECT pg_column_size(t.*) FROM ONLY "+h.name().SQL()+" t ORDER BY t.ctid)", pgx.QueryExecModeExec).Scan((*[]int32)(&sizes))
 	return sizes.withoutToast(), err
 }
 
@@ -140,10 +140,7 @@ func (h heap) copy(ctx context.Context, factor int, spans []Span, gaps bool) err
 		return err
 	}
 	written := int64(0)
-	return pgx.BeginFunc(ctx, h.db.Owner, func(tx pgx.Tx) error {
-		if _, err := tx.Exec(ctx, "TRUNCATE ONLY "+h.name().SQL()); err != nil {
-			return err
-		}
+	return pgx.BeginTxFunc(ctx, h.db.Owner, pgx.TxOptions{BeginQuery: "BEGIN; TRUNCATE ONLY " + h.name().SQL()}, func(tx pgx.Tx) error {
 		for i, span := range spans {
 			if gaps && i > 0 {
 				if _, err := tx.Exec(ctx, h.gapSQL(h.aim*int64(i)/int64(len(spans)))); err != nil {

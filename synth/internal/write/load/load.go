@@ -34,6 +34,7 @@ type job struct {
 	table  *catalog.Table
 	rows   dataset.Table
 	layout copydb.Layout
+	slots  *semaphore.Weighted
 	// offended is set once the server has refused rows, and dropped counts those deleted after loading.
 	offended bool
 	dropped  int64
@@ -41,11 +42,27 @@ type job struct {
 
 // Load fills a table from scratch, and marks it as finished.
 func (l *Loader) Load(ctx context.Context, rows dataset.Table) error {
-	j := &job{Loader: l, table: rows.Definition(), rows: rows, layout: l.Record.Layout(rows.Definition().Name)}
-	if err := j.run(ctx); err != nil {
+	j := &job{Loader: l, table: rows.Definition(), rows: rows, layout: l.Record.Layout(rows.Definition().Name), slots: l.Slots}
+	run := j.run
+	if rows.Len() <= smallTable {
+		run = j.runInOneSlot
+	}
+	if err := run(ctx); err != nil {
 		return fmt.Errorf("loading %s: %w", j.table.Name, err)
 	}
 	return nil
+}
+
+// smallTable is the most rows of a table whose indexes are not worth building side by side.
+const smallTable = 10_000
+
+// runInOneSlot does not queue again between its steps. Among thousands of tables, none would be finished until nearly all are.
+func (j *job) runInOneSlot(ctx context.Context) error {
+	return j.inSlot(ctx, func() error {
+		alone := *j
+		alone.slots = semaphore.NewWeighted(1)
+		return alone.run(ctx)
+	})
 }
 
 func (j *job) run(ctx context.Context) error {
@@ -80,10 +97,10 @@ func (j *job) run(ctx context.Context) error {
 }
 
 func (j *job) inSlot(ctx context.Context, work func() error) error {
-	if err := j.Slots.Acquire(ctx, 1); err != nil {
+	if err := j.slots.Acquire(ctx, 1); err != nil {
 		return err
 	}
-	defer j.Slots.Release(1)
+	defer j.slots.Release(1)
 	return work()
 }
 

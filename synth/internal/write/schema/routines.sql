@@ -40,19 +40,21 @@ END $$;
 
 -- Makes a table a bare heap that COPY FREEZE can fill: no indexes, no foreign keys, and no
 -- materialized view. All of them keep their definitions and their OIDs.
-CREATE FUNCTION pgrepro.copy_suspend(heap regclass) RETURNS void LANGUAGE sql AS $$
+CREATE FUNCTION pgrepro.copy_suspend(heap regclass) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
   UPDATE pg_index SET indislive = false, indisready = false, indisvalid = false WHERE indrelid = heap;
   UPDATE pg_class SET relkind = 'r', relispopulated = true, relhasrules = false, relhastriggers = false WHERE oid = heap;
-$$;
+END $$;
 
 -- Undoes copy_suspend. REINDEX has revived each index that could be built; the others stay invalid.
-CREATE FUNCTION pgrepro.copy_resume(heap regclass) RETURNS void LANGUAGE sql AS $$
+CREATE FUNCTION pgrepro.copy_resume(heap regclass) RETURNS void LANGUAGE plpgsql AS $$
+BEGIN
   UPDATE pg_index SET indislive = true WHERE indrelid = heap AND NOT indislive;
   UPDATE pg_class SET relkind = CASE WHEN is_view THEN 'm' ELSE 'r' END::"char", relhasrules = is_view,
     relhastriggers = EXISTS (SELECT FROM pg_trigger WHERE tgrelid = heap),
     relchecks = (SELECT count(*) FROM pg_constraint WHERE conrelid = heap AND contype = 'c')
   FROM (SELECT EXISTS (SELECT FROM pg_rewrite WHERE ev_class = heap AND rulename = '_RETURN')) v(is_view) WHERE oid = heap;
-$$;
+END $$;
 
 CREATE PROCEDURE pgrepro.copy_advance_sequences() LANGUAGE plpgsql AS $$
 DECLARE
