@@ -134,16 +134,19 @@ func TestPrivateServer(t *testing.T) {
 
 func TestSynthRefusesBadFlags(t *testing.T) {
 	for flags, message := range map[string]string{
-		"":                           "give --target URL or --out DIR",
-		"--out a --target b":         "not both",
-		"--out a --emit b":           "only one of",
-		"--out a --scale 0":          "above 0",
-		"--out a --scale NaN":        "above 0",
-		"--out a --shard 1/2":        "needs --emit",
-		"--emit a --shard 3/2":       "I/N",
-		"--emit a --shard two":       "I/N",
-		"--emit a --scale 0.5":       "needs --out",
-		"--target url --scale 0.001": "needs --out",
+		"":                                      "give --target URL or --out DIR",
+		"--out a --target b":                    "not both",
+		"--out a --emit b":                      "only one of",
+		"--out a --scale 0":                     "above 0",
+		"--out a --scale NaN":                   "above 0",
+		"--out a --shard 1/2":                   "needs --emit",
+		"--out a --fit f":                       "needs --target or --emit",
+		"--emit a --finish":                     "needs --fit",
+		"--emit a --fit f --finish --shard 1/2": "no --shard",
+		"--emit a --shard 3/2":                  "I/N",
+		"--emit a --shard two":                  "I/N",
+		"--emit a --scale 0.5":                  "needs --out",
+		"--target url --scale 0.001":            "needs --out",
 	} {
 		pgrepro(t, strings.Fields("synth slow.zip "+flags)...).want(t, exitUsage, message)
 	}

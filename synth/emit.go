@@ -24,6 +24,13 @@ type Files struct {
 	Scratch string
 }
 
+func (f Files) shard() (emit.Shard, error) {
+	if f.Shards < 1 || f.Shards > maxShards || f.Shard < 0 || f.Shard > f.Shards {
+		return emit.Shard{}, fmt.Errorf("there is no shard %d/%d: I/N needs N from 1 to %d, and I no larger", f.Shard, f.Shards, maxShards)
+	}
+	return emit.Shard{Index: (f.Shard+f.Shards-1)%f.Shards + 1, Count: f.Shards}, nil
+}
+
 // Emit writes one shard of the rows as COPY files, and a script with which psql builds the copy from all the shards.
 func Emit(ctx context.Context, w *workload.Workload, files Files, options Options) (*Result, error) {
 	job, err := newJob(w, &options)
@@ -32,10 +39,11 @@ func Emit(ctx context.Context, w *workload.Workload, files Files, options Option
 		return nil, err
 	case job.Scale < 1:
 		return nil, errScaleNeedsFiles
-	case files.Shards < 1 || files.Shards > maxShards || files.Shard < 0 || files.Shard > files.Shards:
-		return nil, fmt.Errorf("there is no shard %d/%d: I/N needs N from 1 to %d, and I no larger", files.Shard, files.Shards, maxShards)
 	}
-	shard := emit.Shard{Index: (files.Shard+files.Shards-1)%files.Shards + 1, Count: files.Shards}
+	shard, err := files.shard()
+	if err != nil {
+		return nil, err
+	}
 	var result *Result
 	err = withScratch(ctx, job, files.Scratch, options, func(scratch *copydb.DB) error {
 		written, err := emit.Write(ctx, job, scratch, files.Dir, shard)

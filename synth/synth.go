@@ -62,6 +62,8 @@ type Result struct {
 	Clock time.Time
 	// Queries is set if constants had to be chosen. It holds every query as the copy runs it.
 	Queries []*workload.Query
+	// Slices is set by Step.Run, to the slices that the first step left to the shards, or that a shard wrote.
+	Slices int
 }
 
 // Build builds the copy in the empty database at url, whose user must be a superuser.
@@ -89,16 +91,27 @@ func build(ctx context.Context, job *buildcopy.Job, db *copydb.DB) (*Result, err
 	if err != nil {
 		return nil, err
 	}
+	return describe(job, record), nil
+}
+
+func describe(job *buildcopy.Job, record *copydb.Record) *Result {
 	result := &Result{Outcomes: record.Outcomes, Warnings: record.Warnings, Tables: len(record.Loaded), Roles: record.Roles, Clock: record.Clock,
 		Queries: job.Instantiated}
 	for _, rows := range record.Loaded {
 		result.Rows += rows
 	}
-	return result, nil
+	return result
 }
 
 // newJob checks the options, and fills in their defaults.
 func newJob(w *workload.Workload, options *Options) (*buildcopy.Job, error) {
+	return newJobFor(w, options, rowfit.Run)
+}
+
+// fit is the whole fit, or one step of it.
+type fit func(context.Context, rowfit.Input) ([]workload.Outcome, error)
+
+func newJobFor(w *workload.Workload, options *Options, run fit) (*buildcopy.Job, error) {
 	options.Scale = cmp.Or(options.Scale, 1)
 	options.Solver = cmp.Or(options.Solver, "builtin")
 	options.SliceRows = cmp.Or(options.SliceRows, DefaultSliceRows)
@@ -135,19 +148,22 @@ func newJob(w *workload.Workload, options *Options) (*buildcopy.Job, error) {
 		if len(job.Chosen) > 0 {
 			analysis = analyse.Workload(whole, job.Scale)
 		}
-		total := int64(0)
-		for _, rows := range job.Sizes {
-			total += rows
-		}
 		restore, err := adoptSettings(ctx, conn, whole)
 		if err != nil {
 			return nil, err
 		}
 		defer restore()
-		return rowfit.Run(ctx, rowfit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
-			Solver: backEnd, Fitted: job.Stage("fitting", total), Ready: ready, Log: options.Log})
+		return run(ctx, rowfit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
+			Solver: backEnd, Fitted: job.Stage("fitting", totalRows(job)), Ready: ready, Log: options.Log})
 	}
 	return job, nil
+}
+
+func totalRows(job *buildcopy.Job) (total int64) {
+	for _, rows := range job.Sizes {
+		total += rows
+	}
+	return total
 }
 
 func byName(sizes map[*catalog.Table]int64) map[catalog.Name]int64 {

@@ -18,12 +18,12 @@ import (
 )
 
 type synthCommand struct {
-	source          workloadSource
-	location        copyLocation
-	options         synth.Options
-	files           synth.Files
-	shard, queries  string
-	explain, dryRun bool
+	source                  workloadSource
+	location                copyLocation
+	options                 synth.Options
+	files                   synth.Files
+	shard, fit, queries     string
+	explain, dryRun, finish bool
 }
 
 func newSynthCommand() *cobra.Command {
@@ -34,12 +34,16 @@ func newSynthCommand() *cobra.Command {
 		Long: `Synth builds the copy in an empty database (--target), in a private server that it
 creates in a folder (--out), or as files for psql to load (--emit).
 
-A copy that was cut short is marked as half built, and the same command finishes it.`,
+A copy that was cut short is marked as half built, and the same command finishes it.
+
+With --fit, several machines share the work. The command first runs once, and fits what
+they share into that file. Then it runs with each --shard, and last with --finish.`,
 		Example: `  pgrepro synth slow.zip --out copy
   pgrepro synth --store captures --target postgres://postgres@localhost/empty --explain
   pgrepro synth slow.zip --out one --query 3fa9
   pgrepro synth slow.zip --out laptop --scale 0.01 --dry-run
-  pgrepro synth slow.zip --emit files --shard 1/4`,
+  pgrepro synth slow.zip --emit files --shard 1/4
+  pgrepro synth slow.zip --target postgres://postgres@db/empty --fit slow.fit --shard 3/8`,
 		RunE: c.run,
 	}
 	flags := cmd.Flags()
@@ -54,7 +58,9 @@ A copy that was cut short is marked as half built, and the same command finishes
 	flags.BoolVar(&c.explain, "explain", false, "print every constraint with its target and the count reached")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "print the tables, rows and disk needed, and build nothing")
 	flags.StringVar(&c.files.Dir, "emit", "", "write COPY files and a psql script to this `folder`")
-	flags.StringVar(&c.shard, "shard", "1/1", "with --emit, write only part `I/N` of the rows")
+	flags.StringVar(&c.shard, "shard", "1/1", "with --fit, fit and write only part `I/N` of the slices; with --emit alone, write only that part of the rows")
+	flags.StringVar(&c.fit, "fit", "", "`file` with the part of the fit that shards share; written unless --shard or --finish is given")
+	flags.BoolVar(&c.finish, "finish", false, "with --fit, finish the copy once every shard is done")
 	flags.StringVar(&c.files.Scratch, "scratch", "", "with --emit, the `URL` of a server for a temporary database, instead of a private one")
 	flags.StringVar(&c.queries, "queries-dir", "", "`folder` for the queries, if constants had to be chosen (default: queries in --out or --emit, else pgrepro-queries)")
 	return cmd
@@ -117,8 +123,10 @@ func (c *synthCommand) check(cmd *cobra.Command) error {
 		return usageErrorf("--scale is %g; it must be above 0 and at most 1", c.options.Scale)
 	case indexErr != nil || countErr != nil || c.files.Shards < 1 || c.files.Shard < 0 || c.files.Shard > c.files.Shards:
 		return usageErrorf("--shard is %q; write it as I/N, such as 2/8, with I at most N", c.shard)
-	case c.files.Dir == "" && typed("shard"):
-		return usageErrorf("--shard needs --emit DIR")
+	case c.files.Dir == "" && c.fit == "" && typed("shard"):
+		return usageErrorf("--shard needs --emit DIR or --fit FILE")
+	case c.finish && (c.fit == "" || typed("shard")):
+		return usageErrorf("--finish needs --fit FILE, and no --shard")
 	case c.files.Dir != "" && (typed("target") || typed("out")):
 		return usageErrorf("give only one of --target, --out and --emit")
 	case c.dryRun:
@@ -127,6 +135,12 @@ func (c *synthCommand) check(cmd *cobra.Command) error {
 		if err := c.location.resolve(cmd); err != nil {
 			return err
 		}
+	}
+	if c.fit != "" && (c.finish || !cmd.Flags().Changed("shard")) {
+		c.files.Shard, c.files.Shards = 0, 0
+	}
+	if c.fit != "" && c.files.Dir == "" && c.location.Dir != "" {
+		return usageErrorf("--fit needs --target or --emit, because other machines cannot reach a private server")
 	}
 	if c.options.Scale < 1 && (c.files.Dir != "" || c.location.Dir == "") {
 		return usageErrorf("--scale needs --out, because the tables are padded with holes in the server's files")
@@ -147,7 +161,12 @@ func (c *synthCommand) build(cmd *cobra.Command, captured *workload.Workload) (r
 		}
 	}
 	options.Progress = display.Update
-	switch {
+	switch step := (synth.Step{Fit: c.fit, Files: c.files, Finish: c.finish}); {
+	case c.fit != "":
+		if c.files.Dir == "" {
+			step.URL = c.location.URL
+		}
+		return step.Run(cmd.Context(), captured, options)
 	case c.files.Dir != "":
 		return synth.Emit(cmd.Context(), captured, c.files, options)
 	case c.location.Dir != "":

@@ -47,11 +47,23 @@ func holesNote(estimate *synth.Estimate) string {
 
 func (c *synthCommand) printResult(out io.Writer, captured *workload.Workload, bundles []string, result *synth.Result, estimate *synth.Estimate) error {
 	var text strings.Builder
-	text.WriteString(describeOutcomes(captured, result.Outcomes, c.explain))
 	size := fmt.Sprintf("%s rows in %s", humanize.Comma(result.Rows), english.Plural(result.Tables, "table", ""))
+	switch count := english.Plural(result.Slices, "slice", ""); {
+	case c.fit == "" || c.finish:
+	case c.files.Shards == 0:
+		return printColumns(out, fmt.Sprintf("Wrote the shared fit, which leaves %s to the shards. Run this command with each --shard I/N, and then with --finish.\n", count))
+	case result.Slices == 0:
+		return printColumns(out, fmt.Sprintf("Shard %s has no slice left to write.\n", c.shard))
+	default:
+		return printColumns(out, fmt.Sprintf("Wrote shard %s: %s with %s.\n", c.shard, count, size))
+	}
+	text.WriteString(describeOutcomes(captured, result.Outcomes, c.explain))
 	if c.files.Dir != "" {
-		fmt.Fprintf(&text, "Wrote shard %s: %s. Once all the shards are in that folder, load them into an empty database:\n  psql -X -f %s URL\n",
-			c.shard, size, shellWord(filepath.Join(c.files.Dir, "load.sql")))
+		wrote := fmt.Sprintf("Wrote shard %s: %s. Once all the shards are in that folder, load", c.shard, size)
+		if c.finish {
+			wrote = "The files are whole: " + size + ". Load"
+		}
+		fmt.Fprintf(&text, "%s them into an empty database:\n  psql -X -f %s URL\n", wrote, shellWord(filepath.Join(c.files.Dir, "load.sql")))
 		return printColumns(out, text.String())
 	}
 	fmt.Fprintf(&text, "Built the copy: %s", size)

@@ -16,9 +16,9 @@ import (
 const maxDescription = 400
 
 // outcomes reports on the counts that the plans showed.
-func outcomes(quotas []*quota) []workload.Outcome {
+func (f *fitter) outcomes() []workload.Outcome {
 	var all []workload.Outcome
-	for _, q := range quotas {
+	for _, q := range f.totals {
 		tally := q.tally
 		if tally.Firmness == view.Hard || tally.Firmness == view.Hint {
 			continue
@@ -48,7 +48,7 @@ func outcomes(quotas []*quota) []workload.Outcome {
 		}
 		all = append(all, o)
 	}
-	return all
+	return append(all, f.Skipped...)
 }
 
 func describe(tally *livecount.Tally) string {

@@ -19,7 +19,7 @@ var errCrossesSlices = errors.New("it pairs rows of different slices: a larger -
 // spareWeight is what a value with no rows counts for, beside one row, when a count is shared among the slices.
 const spareWeight = 1e-6
 
-// quota shares a constraint's count among the slices. What one slice misses, the later ones make up.
+// quota shares a constraint's count among the slices. What the first slice leaves is dealt out to the later ones.
 type quota struct {
 	tally *livecount.Tally
 	// kinds and parts hold, for each term, how it relates to the slices and the part of it that each should give.
@@ -28,9 +28,15 @@ type quota struct {
 	// latest is the last task that was scheduled to add to the count.
 	latest *task
 
-	// low and high bound the count at the end of the current slice. final is set if no later one adds to it.
+	// low and high bound the count at the end of the current slice. final is set if the first slice has all of it.
 	low, high float64
 	final     bool
+	// headStart is how much of the count the first slice takes on, if its part is less.
+	headStart float64
+	// inFirst is what the first slice gave, beside what a later slice's tally begins with.
+	inFirst float64
+	// possible is how many different keys there can be, if the slices share them.
+	possible float64
 }
 
 func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]*quota, error) {
@@ -48,10 +54,13 @@ func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]
 			if kind == slicing.Crossing && c.Firmness != view.Hard {
 				q.tally.Err = errCrossesSlices
 			}
-			q.tally.SharesKeys = q.tally.SharesKeys || c.Measure != view.Rows && kind != slicing.First && !f.plan.OwnKeys(term.Block)
+			if c.Measure != view.Rows && kind != slicing.First && !f.plan.OwnKeys(term.Block) {
+				q.tally.SharesKeys = true
+			}
 		}
 		quotas = append(quotas, q)
 	}
+	f.giveHeadStarts(quotas)
 	return quotas, nil
 }
 
@@ -66,11 +75,8 @@ func (f *fitter) sliceParts(ctx context.Context, block *view.Block, kind slicing
 		parts[i] = 1
 	}
 	for _, cond := range block.Conds {
-		if cond.Op != view.Leaf || !f.plan.Sliced(cond.Source.Table) || f.followsWhole(f.field(cond)) {
-			continue
-		}
-		dim := origins(f.field(cond), 0)[0]
-		if !f.plan.Apart(dim.Table.Def, dim.Column.Name) {
+		dim := f.apartOrigin(cond)
+		if dim == nil {
 			continue
 		}
 		passing, err := f.passingBySlice(ctx, dim, cond.SQL)
@@ -84,14 +90,22 @@ func (f *fitter) sliceParts(ctx context.Context, block *view.Block, kind slicing
 			}
 		}
 	}
-	sum := 0.0
-	for _, part := range parts {
-		sum += part
-	}
+	total := sum(parts)
 	for i := range parts {
-		parts[i] /= sum
+		parts[i] /= total
 	}
 	return parts, nil
+}
+
+// apartOrigin returns the column that a condition tests, if each of its values is in one slice only.
+func (f *fitter) apartOrigin(cond *view.Expr) *table.Dim {
+	if cond.Op != view.Leaf || !f.plan.Sliced(cond.Source.Table) || f.followsWhole(f.field(cond)) {
+		return nil
+	}
+	if dim := origins(f.field(cond), 0)[0]; f.plan.Apart(dim.Table.Def, dim.Column.Name) {
+		return dim
+	}
+	return nil
 }
 
 // followsWhole reports whether a field has no single origin, or reaches it through a table that all slices share.
@@ -152,19 +166,50 @@ func (q *quota) begin(slice column.Slice) {
 			q.low += margin
 		}
 	}
-	own, later := 0.0, 0.0
+	weights := make([]float64, slice.Count)
 	for i, term := range t.Terms {
-		share := max(term.Share, spareWeight)
-		own += share * q.parts[i][slice.Index]
-		for _, part := range q.parts[i][slice.Index+1:] {
-			later += share * part
+		for at, part := range q.parts[i] {
+			weights[at] += max(term.Share, spareWeight) * part
 		}
 	}
-	if q.final = later == 0; q.final {
-		return
+	switch later := sum(weights[1:]); {
+	case later == 0:
+		q.final = true
+	case slice.Index > 0:
+		low, high := q.low-q.inFirst-t.Count, q.high-q.inFirst-t.Count
+		if t.SharesKeys && !q.chained() {
+			low, high = withRepeats(low, high, q.possible-t.Count, float64(slice.Count-1))
+		}
+		low, high = deal(low, weights[1:], slice.Index-1), deal(high, weights[1:], slice.Index-1)
+		q.low, q.high = t.Count+low, t.Count+max(low, high)
+	default:
+		low, high := partWay(0, q.low, q.high, weights[0]/(weights[0]+later))
+		if q.low = max(low, min(q.low, q.headStart)); !t.SharesKeys { // else the later slices may find the same keys again
+			q.high = max(high, min(q.high, q.headStart))
+		}
 	}
-	low, high := partWay(t.Count, q.low, q.high, own/(own+later))
-	if q.low = low; !t.SharesKeys {
-		q.high = high // else the later slices may find the same keys again
+}
+
+// deal returns one party's share of a number, in whole units that add up to it. Among equal parties
+// the odd units go to the earliest, so none gets more of a count than of a larger one that includes it.
+func deal(total float64, weights []float64, party int64) float64 {
+	if total = max(math.Round(total), 0); math.IsInf(total, 1) {
+		return total
 	}
+	unit := total / sum(weights)
+	own, ownRest := math.Modf(weights[party] * unit)
+	for i, weight := range weights {
+		whole, rest := math.Modf(weight * unit)
+		if total -= whole; rest > ownRest || rest == ownRest && int64(i) < party {
+			total--
+		}
+	}
+	return own + min(max(total, 0), 1)
+}
+
+func sum(numbers []float64) (total float64) {
+	for _, n := range numbers {
+		total += n
+	}
+	return total
 }

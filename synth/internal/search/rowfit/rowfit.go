@@ -3,20 +3,17 @@
 // A count belongs to the last table that it reads, which is the one bent to meet it.
 // Where it cannot be, the other tables that it reads are revisited.
 // Tables too large for memory go through all that once for each slice: see package slicing.
+// A later slice depends on the whole tables and the first slice alone, so any process can fit it: see Share.
 package rowfit
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"maps"
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/jackc/pgx/v5"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
@@ -55,9 +52,11 @@ type database struct {
 	rules  map[*catalog.Table]*analyse.Rules
 	leaves map[catalog.Name][]*catalog.Table
 	plan   *slicing.Plan
-	spills map[*catalog.Table]*table.Spill
-	// latest holds each table's task in the last slice that was scheduled.
-	latest map[*catalog.Table]*task
+	// ordered holds all tables in the order of fitting, and sliced those that are.
+	ordered, sliced []*catalog.Table
+	// constraints holds the rules and the counts. totals has the quota of each in the first slice, to which the later ones are added.
+	constraints []*view.Constraint
+	totals      []*quota
 	// read holds the tables that a plan's count reads.
 	read   map[*catalog.Table]bool
 	budget *budget
@@ -81,93 +80,67 @@ type fitter struct {
 	needs  map[*table.Dim]*need
 	// position holds each table's place in the order of fitting.
 	position map[*catalog.Table]int
+	tasks    schedule
 }
 
 // Run makes all rows, and says how near they come to each count of the captured plans.
 func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
+	f, err := newFitter(ctx, in)
+	if err == nil {
+		err = f.fitAll(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return f.outcomes(), nil
+}
+
+// newFitter prepares the first slice. All that it works out follows from the input, and not from any row.
+func newFitter(ctx context.Context, in Input) (_ *fitter, err error) {
 	snapshot := in.Workload.Catalog
 	f := &fitter{tables: map[*catalog.Table]*table.Table{}, database: &database{Input: in, oracle: column.NewOracle(in.Conn, snapshot),
-		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(), latest: map[*catalog.Table]*task{},
-		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{},
-		spills: map[*catalog.Table]*table.Spill{}, modelling: map[*table.Dim]bool{}}}
+		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(),
+		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{}, modelling: map[*table.Dim]bool{}}}
 	f.oracle.Log, f.plan = in.Log, slicing.New(snapshot, f.Analysis, f.rules, in.SliceRows)
 	f.slice.Count = f.plan.Count
 	if err := f.layOut(); err != nil {
 		return nil, err
 	}
-	order := f.order()
-	var constraints []*view.Constraint
-	for _, def := range order {
-		if constraints = append(constraints, f.hardRules(f.tables[def])...); f.plan.Sliced(def) {
-			f.spills[def] = new(table.Spill)
+	f.ordered = f.order()
+	for _, def := range f.ordered {
+		if f.constraints = append(f.constraints, f.hardRules(f.tables[def])...); f.plan.Sliced(def) {
+			f.sliced = append(f.sliced, def)
 		}
 	}
-	constraints = append(constraints, f.Constraints...)
-	f.gatherNeeds(constraints, order)
-	quotas, err := f.quotas(ctx, constraints)
-	if err != nil {
+	f.constraints = append(f.constraints, f.Constraints...)
+	f.gatherNeeds(f.constraints, f.ordered)
+	if f.totals, err = f.quotas(ctx, f.constraints); err != nil {
 		return nil, err
 	}
-	tasks := f.schedule(quotas, order)
-	f.budget, f.read = f.newBudget(tasks), map[*catalog.Table]bool{}
+	f.tasks = f.schedule(f.totals, f.ordered)
+	f.budget, f.read = f.newBudget(f.tasks), map[*catalog.Table]bool{}
 	for _, c := range f.Constraints {
 		maps.Copy(f.read, c.Reads())
 	}
-	if err := tasks.run(ctx, f.finishTable); err != nil {
-		return nil, err
-	}
-	if err := f.revisit(ctx, quotas, order); err != nil {
-		return nil, err
-	}
-	order = slices.DeleteFunc(order, func(def *catalog.Table) bool { return !f.plan.Sliced(def) })
-	if err := fitLaterSlices(ctx, f, constraints, quotas, order); err != nil {
-		return nil, err
-	}
-	return append(outcomes(quotas), in.Skipped...), nil
+	return f, f.buildDomains(ctx)
 }
 
-// fitLaterSlices fits all slices but the first. Two are under way at once, so that
-// one's parents are fitted while the other's last table keeps a single core busy.
-func fitLaterSlices(parent context.Context, f *fitter, constraints []*view.Constraint, quotas []*quota, order []*catalog.Table) error {
-	group, ctx := errgroup.WithContext(parent)
-	group.SetLimit(2)
-	for ctx.Err() == nil && f.slice.Index+1 < f.slice.Count {
-		next := &fitter{database: f.database, slice: column.Slice{Index: f.slice.Index + 1, Count: f.slice.Count}, tables: maps.Clone(f.tables)}
-		if err := next.layOut(); err != nil {
-			return errors.Join(err, group.Wait())
-		}
-		next.gatherNeeds(constraints, order)
-		tasks := next.schedule(quotas, order)
-		group.Go(func() error { return tasks.run(ctx, next.finishTable) })
-		f = next // which lets go of the slice before
+// fitFirst fits the whole tables, which it hands over, and the first slice.
+func (f *fitter) fitFirst(ctx context.Context) error {
+	if err := f.tasks.run(ctx, f.finishTable); err != nil {
+		return err
 	}
-	return cmp.Or(group.Wait(), context.Cause(parent))
+	return f.revisit(ctx, f.totals, f.ordered)
 }
 
-// finishTable fits the current slice of a table, and hands the table over if it is then complete.
+// finishTable fits the current slice of a table, and hands a whole table over if it is then final.
 func (f *fitter) finishTable(ctx context.Context, task *task) error {
 	t := f.tables[task.def]
 	if err := f.fitTable(ctx, t, task); err != nil {
 		return err
 	}
-	if close(task.fitted); f.slice.Count > 1 && f.position[t.Def] == len(f.position) {
-		f.Log.Info("fitted a slice of the largest tables", "slice", f.slice.Index+1, "of", f.slice.Count)
-	}
-	f.Fitted(int64(t.Rows))
-	spill := f.spills[t.Def]
-	if f.staysOpen(t.Def) {
-		return nil
-	} else if spill == nil {
-		return f.Ready(t.Dataset())
-	}
-	if err := task.spillAfter.wait(ctx); err != nil {
-		return err
-	}
-	if err := spill.Add(t); err != nil {
-		return err
-	}
-	if close(task.spilled); f.slice.Index < f.slice.Count-1 {
+	if f.Fitted(int64(t.Rows)); f.staysOpen(t.Def) || f.plan.Sliced(t.Def) {
 		return nil
 	}
-	return f.Ready(spill)
+	return f.Ready(t.Dataset())
 }

@@ -17,24 +17,32 @@ import (
 
 const whole, sliced = 1_000_000, 200
 
-func fitted(t *testing.T, p *searchtest.Problem, seed uint64, sliceRows int64) (searchtest.Rows, []workload.Outcome) {
+// input returns the input for a problem, whose tables are added to rows.
+func input(t *testing.T, p *searchtest.Problem, seed uint64, sliceRows int64, rows searchtest.Rows) Input {
 	t.Helper()
 	builtin, err := solver.New("builtin")
 	if err != nil {
 		t.Fatal(err)
 	}
 	sizes := map[*catalog.Table]int64{p.Parent: int64(len(p.Known[p.Parent])), p.Child: int64(len(p.Known[p.Child]))}
-	rows, guard := searchtest.Rows{}, sync.Mutex{}
-	outcomes, err := Run(t.Context(), Input{
+	var guard sync.Mutex
+	return Input{
 		Workload: &workload.Workload{Catalog: p.Catalog}, Analysis: &analyse.Analysis{Constraints: p.Constraints, Sizes: sizes, FullSizes: sizes},
 		Seed: seed, SliceRows: sliceRows, Solver: builtin, Fitted: func(int64) {}, Log: slog.New(slog.DiscardHandler),
 		Ready: func(data dataset.Table) error {
 			guard.Lock()
 			defer guard.Unlock()
-			rows[data.Definition()] = searchtest.Read(t, data)
+			def := p.Catalog.Table(data.Definition().Name)
+			rows[def] = append(rows[def], searchtest.Read(t, data)...)
 			return nil
 		},
-	})
+	}
+}
+
+func fitted(t *testing.T, p *searchtest.Problem, seed uint64, sliceRows int64) (searchtest.Rows, []workload.Outcome) {
+	t.Helper()
+	rows := searchtest.Rows{}
+	outcomes, err := Run(t.Context(), input(t, p, seed, sliceRows, rows))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -15,30 +15,12 @@ import (
 // task is the fitting of one table, or of one slice of it.
 type task struct {
 	def    *catalog.Table
-	slice  int64
 	duties []duty
 	// waits counts the unfinished tasks that must come first, and next lists those that wait for this one.
 	waits int
 	next  []*task
 	// effort estimates the work from its start to the end of the longest chain that waits for it.
 	effort int64
-
-	// A task takes over its counts, and the table's spill file, from tasks of earlier slices.
-	fitted, spilled        chan struct{}
-	countAfter, spillAfter signals
-}
-
-type signals []chan struct{}
-
-func (s signals) wait(ctx context.Context) error {
-	for _, signal := range s {
-		select {
-		case <-signal:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-	return nil
 }
 
 // schedule holds tasks in an order in which they could run one by one.
@@ -48,11 +30,7 @@ type schedule []*task
 func (f *fitter) schedule(quotas []*quota, order []*catalog.Table) schedule {
 	tasks, duties := make(schedule, len(order)), f.assign(quotas, order)
 	for i, def := range order {
-		tasks[i] = &task{def: def, slice: f.slice.Index, duties: duties[def], fitted: make(chan struct{}), spilled: make(chan struct{})}
-		if before := f.latest[def]; before != nil {
-			tasks[i].spillAfter = signals{before.spilled}
-		}
-		f.latest[def] = tasks[i]
+		tasks[i] = &task{def: def, duties: duties[def]}
 	}
 	follow := func(first, second *task) {
 		first.next, second.waits = append(first.next, second), second.waits+1
@@ -64,10 +42,8 @@ func (f *fitter) schedule(quotas []*quota, order []*catalog.Table) schedule {
 			}
 		}
 		for _, d := range t.duties {
-			if d.latest != nil && d.latest.slice == t.slice {
+			if d.latest != nil {
 				follow(d.latest, t)
-			} else if d.latest != nil {
-				t.countAfter = append(t.countAfter, d.latest.fitted)
 			}
 			d.latest = t
 		}

@@ -56,9 +56,6 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 	if err := f.modelTable(ctx, t); err != nil {
 		return err
 	}
-	if err := task.countAfter.wait(ctx); err != nil {
-		return err
-	}
 	state := f.compile(ctx, t, task.duties)
 	f.Log.Debug("allocating", "table", t.Def.Name)
 	allocator := allocate.Allocator{State: state, Solver: f.Solver, Gentle: f.staysOpen(t.Def), Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
@@ -96,7 +93,7 @@ func (f *fitter) warnIfBroken(tally *livecount.Tally) {
 	case tally.Firmness != view.Hard:
 	case tally.Err != nil:
 		f.Log.Warn("the rows may break a rule that could not be modelled", "rule", tally.Name, "reason", tally.Err)
-	case tally.Miss() != 0:
+	case view.Miss(tally.Count, tally.Low, tally.High) != 0:
 		f.Log.Warn("no rows were found that keep a rule", "rule", tally.Name, "offending", math.Round(tally.Count))
 	}
 }

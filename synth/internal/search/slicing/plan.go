@@ -20,8 +20,8 @@ import (
 const (
 	// leastPerSlice is the fewest rows that a slice of a table, or values that a slice of a key, should have.
 	leastPerSlice = 100
-	// maxSlices bounds what is kept for each slice. Beyond it, slices are larger than was asked.
-	maxSlices = 4096
+	// MaxSlices bounds what is kept for each slice. Beyond it, slices are larger than was asked.
+	MaxSlices = 4096
 	// unreadCost is how many rows that no count reads take the memory of one that is read. They keep only their keys.
 	unreadCost = 8
 )
@@ -61,7 +61,7 @@ func New(snapshot *catalog.Snapshot, analysis *analyse.Analysis, rules map[*cata
 	// More rows stay whole only if that lets more counts be fitted.
 	for _, allowed := range []int64{sliceRows / 4, sliceRows / 2, sliceRows} {
 		p, whole := *best, total
-		p.Count, p.sliced, p.separators = min((total+sliceRows-1)/sliceRows, maxSlices), map[*catalog.Table]bool{}, map[tableColumn]bool{}
+		p.Count, p.sliced, p.separators = min((total+sliceRows-1)/sliceRows, MaxSlices), map[*catalog.Table]bool{}, map[tableColumn]bool{}
 		for _, table := range largest {
 			if whole > allowed && p.largeEnough(table) {
 				p.slice(table)
@@ -73,7 +73,7 @@ func New(snapshot *catalog.Snapshot, analysis *analyse.Analysis, rules map[*cata
 		}
 		for slices.ContainsFunc(p.crossing(analysis.Constraints), p.widen) {
 		}
-		if p.chooseSeparators(); best.Count == 1 || len(p.crossing(analysis.Constraints)) < len(best.crossing(analysis.Constraints)) {
+		if p.separateKeys(analysis.Constraints); best.Count == 1 || len(p.crossing(analysis.Constraints)) < len(best.crossing(analysis.Constraints)) {
 			best = &p
 		}
 	}

@@ -55,17 +55,27 @@ func (p *Plan) candidates(block *view.Block) (tables []*catalog.Table, columns [
 				continue
 			}
 			column := tableColumn{member.Source.Table, member.Column}
-			p.followKeys(column, func(parents []*catalog.Table, _ string) bool {
-				tables = append(tables, parents...)
-				return true
-			})
-			if !p.separators[column] && p.valuesToSeparate(column) > 0 {
+			if tables = append(tables, p.ancestors(column)...); !p.separators[column] && p.valuesToSeparate(column) > 0 {
 				columns = append(columns, column)
 			}
 		}
 		return true
 	})
-	return slices.DeleteFunc(tables, func(table *catalog.Table) bool { return p.sliced[table] || !p.largeEnough(table) || p.skewed(table) }), columns
+	return p.sliceable(tables), columns
+}
+
+// ancestors returns the tables that a column refers to, directly or not.
+func (p *Plan) ancestors(column tableColumn) (tables []*catalog.Table) {
+	p.followKeys(column, func(parents []*catalog.Table, _ string) bool {
+		tables = append(tables, parents...)
+		return true
+	})
+	return tables
+}
+
+// sliceable keeps the whole tables that could be sliced.
+func (p *Plan) sliceable(tables []*catalog.Table) []*catalog.Table {
+	return slices.DeleteFunc(tables, func(table *catalog.Table) bool { return p.sliced[table] || !p.largeEnough(table) || p.skewed(table) })
 }
 
 // valuesToSeparate returns a column's number of values if they are its own, many and even enough to deal out. Otherwise it returns 0.
@@ -98,23 +108,44 @@ func (p *Plan) skewed(parent *catalog.Table) bool {
 	return false
 }
 
-// chooseSeparators gives each composite key a column that keeps the slices' rows apart, if it has one with enough values.
-// Without it, all the key's values stay in memory.
-func (p *Plan) chooseSeparators() {
-	for _, table := range slices.DeleteFunc(slices.Clone(p.snapshot.Tables), func(table *catalog.Table) bool { return !p.sliced[table] }) {
-		for _, rule := range p.rules[table].Constraints {
-			if rule.Measure != view.Duplicates || p.OwnKeys(rule.Terms[0].Block) {
-				continue
-			}
-			best, most := tableColumn{}, 0.0
-			for _, key := range rule.Terms[0].Outputs {
-				if column := (tableColumn{table, key.Column}); key.Plain() && p.valuesToSeparate(column) > most {
-					best, most = column, p.valuesToSeparate(column)
+// separateKeys lets the slices keep each composite key without knowing each other's rows, where it can.
+func (p *Plan) separateKeys(constraints []*view.Constraint) {
+	for before := 0; before < len(p.sliced); { // a parent that comes to be sliced has keys too
+		before = len(p.sliced)
+		for _, table := range p.snapshot.Tables {
+			for i := 0; p.sliced[table] && i < len(p.rules[table].Constraints); i++ {
+				if rule := p.rules[table].Constraints[i]; rule.Measure == view.Duplicates && !p.OwnKeys(rule.Terms[0].Block) {
+					p.separate(rule.Terms[0].Block, constraints)
 				}
 			}
-			if most > 0 {
-				p.separators[best] = true
-			}
 		}
+	}
+}
+
+// separate keeps apart the values of the key's column that has most, or else slices a parent, unless that costs a count.
+func (p *Plan) separate(key *view.Block, constraints []*view.Constraint) {
+	best, most := tableColumn{}, 0.0
+	var parents []*catalog.Table
+	for _, output := range key.Outputs {
+		if !output.Plain() {
+			continue
+		}
+		column := tableColumn{output.Source.Table, output.Column}
+		if p.valuesToSeparate(column) > most {
+			best, most = column, p.valuesToSeparate(column)
+		}
+		parents = append(parents, p.ancestors(column)...)
+	}
+	if most > 0 {
+		p.separators[best] = true
+		return
+	}
+	for _, parent := range p.sliceable(parents) {
+		before, crossing := p.sliced, len(p.crossing(constraints))
+		p.sliced = maps.Clone(before)
+		if p.slice(parent); p.OwnKeys(key) && len(p.crossing(constraints)) <= crossing {
+			return
+		}
+		p.sliced = before
 	}
 }

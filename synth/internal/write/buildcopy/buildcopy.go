@@ -34,6 +34,8 @@ type Job struct {
 	Scale     float64
 	Solver    string
 	SliceRows int64
+	// Sharded is set if the later slices are left to shards.
+	Sharded bool
 	// Sizes holds the rows to load into each table, and FullSizes those at scale 1.
 	Sizes, FullSizes map[catalog.Name]int64
 	AllowExtensions  []string
@@ -48,32 +50,50 @@ type Job struct {
 
 // Build builds the copy, or finishes it, and returns its record.
 func (j *Job) Build(ctx context.Context, db *copydb.DB) (*copydb.Record, error) {
+	record, err := j.open(ctx, db)
+	if err != nil {
+		return nil, err
+	}
+	return j.finish(ctx, db, record, (*load.Loader).Load)
+}
+
+// open locks an empty database or the job's half-built copy, and leaves it with the schema.
+func (j *Job) open(ctx context.Context, db *copydb.DB) (*copydb.Record, error) {
 	if err := db.Lock(ctx); err != nil {
 		return nil, err
 	}
 	record, err := db.ReadRecord(ctx)
-	switch {
-	case errors.Is(err, copydb.ErrNoCopy):
+	if errors.Is(err, copydb.ErrNoCopy) {
 		var extensions []catalog.Extension
 		if extensions, err = j.Check(ctx, db); err == nil {
 			record, err = j.Install(ctx, db, extensions)
 		}
-	case err != nil:
-	case record.State.Finished():
-		err = errors.New("the target is not empty (it holds a finished copy), and was left untouched: name an empty database or folder")
-	case record.Fingerprint != j.Fingerprint():
-		err = errors.New("the target holds a half-built copy of other captures, or from another version, seed, scale, solver or slice size: repeat that command, or name an empty database or folder")
-	default:
-		db.Log.Info("resuming a half-built copy", "finished_tables", len(record.Loaded))
-		err = db.Login(ctx, record.Owner)
+	} else if err == nil {
+		if err = j.resume(ctx, db, record); err == nil {
+			db.Log.Info("resuming a half-built copy", "finished_tables", len(record.Loaded))
+		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	if err := j.finish(ctx, db, record); err != nil {
-		return nil, err
+	if record.State == copydb.Creating {
+		db.Log.Info("creating the schema", "tables", len(record.Catalog.Tables))
+		if err := db.Run(ctx, append(schema.Create(record), copydb.SetState(copydb.Loading))...); err != nil {
+			return nil, err
+		}
 	}
-	return db.ReadRecord(ctx)
+	return record, db.SaveWarnings(ctx)
+}
+
+// resume logs in to a copy, if it is the job's and half built.
+func (j *Job) resume(ctx context.Context, db *copydb.DB, record *copydb.Record) error {
+	switch {
+	case record.State.Finished():
+		return errors.New("the target is not empty (it holds a finished copy), and was left untouched: name an empty database or folder")
+	case record.Fingerprint != j.Fingerprint():
+		return errors.New("the target holds a half-built copy of other captures, or from another version, seed, scale, solver, slice size or use of --fit: repeat that command, or name an empty database or folder")
+	}
+	return db.Login(ctx, record.Owner)
 }
 
 // Install marks an empty database as a half-built copy, and logs in as its owner.
@@ -88,20 +108,21 @@ func (j *Job) Install(ctx context.Context, db *copydb.DB, extensions []catalog.E
 	return record, nil
 }
 
-func (j *Job) finish(ctx context.Context, db *copydb.DB, record *copydb.Record) error {
-	if record.State == copydb.Creating {
-		db.Log.Info("creating the schema", "tables", len(record.Catalog.Tables))
-		if err := db.Run(ctx, append(schema.Create(record), copydb.SetState(copydb.Loading))...); err != nil {
-			return err
-		}
+// loadTable is what is done with a table that is fitted.
+type loadTable func(*load.Loader, context.Context, dataset.Table) error
+
+func (j *Job) finish(ctx context.Context, db *copydb.DB, record *copydb.Record, one loadTable) (*copydb.Record, error) {
+	outcomes, err := j.load(ctx, db, record, one)
+	if err == nil {
+		err = j.conclude(ctx, db, record, outcomes)
 	}
-	if err := db.SaveWarnings(ctx); err != nil {
-		return err
-	}
-	outcomes, err := j.load(ctx, db, record)
 	if err != nil {
-		return err
+		return nil, err
 	}
+	return db.ReadRecord(ctx)
+}
+
+func (j *Job) conclude(ctx context.Context, db *copydb.DB, record *copydb.Record, outcomes []workload.Outcome) error {
 	if len(j.Chosen) > 0 {
 		if err := db.Run(ctx, copydb.SetQueries(j.recordedQueries())); err != nil {
 			return err
@@ -134,7 +155,7 @@ func Conclude(record *copydb.Record, outcomes []workload.Outcome, enums planneri
 }
 
 // load fits the tables, and loads each that is not loaded yet as soon as it is ready.
-func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record) ([]workload.Outcome, error) {
+func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record, one loadTable) ([]workload.Outcome, error) {
 	var rows, entries int64
 	for _, table := range record.Catalog.Tables {
 		if _, done := record.Loaded[table.Name.SQL()]; !done && table.HoldsRows() {
@@ -153,7 +174,7 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record) ([
 		}
 		outcomes, err = j.Fit(ctx, db, func(table dataset.Table) error {
 			if _, done := record.Loaded[table.Definition().Name.SQL()]; !done {
-				group.Go(func() error { return loader.Load(ctx, table) })
+				group.Go(func() error { return one(loader, ctx, table) })
 			}
 			return ctx.Err()
 		})

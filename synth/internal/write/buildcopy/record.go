@@ -15,7 +15,7 @@ import (
 )
 
 // fitVersion is raised whenever a seed comes to give other rows, so that no copy or set of shards mixes two fits.
-const fitVersion = 3
+const fitVersion = 4
 
 // Fingerprint identifies everything that decides the rows. Counts of calls, which go on growing, do not.
 func (j *Job) Fingerprint() string {
@@ -27,7 +27,7 @@ func (j *Job) Fingerprint() string {
 		sample.Calls, sample.Total, sample.Worst = 0, 0, 0
 		_ = encoder.Encode(sample)
 	}
-	_, _ = fmt.Fprintln(hash, fitVersion, j.Seed, j.Scale, j.Solver, j.SliceRows)
+	_, _ = fmt.Fprintln(hash, fitVersion, j.Seed, j.Scale, j.Solver, j.SliceRows, j.Sharded)
 	return hex.EncodeToString(hash.Sum(nil))
 }
 

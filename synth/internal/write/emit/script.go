@@ -22,7 +22,10 @@ import (
 type script struct {
 	record *copydb.Record
 	dir    string
-	shards int
+	// folders is the format of a folder's name, given its number, and marker names the file that says that one is whole.
+	folders, marker string
+	// counts, if set, names the file that will have the outcomes.
+	counts string
 	tables map[catalog.Name]emitted
 
 	out   strings.Builder
@@ -41,7 +44,7 @@ const preamble = `-- Builds a copy from the shards in this folder. Run it as a s
 \o /dev/null
 `
 
-func (s *script) marker() string { return "done-" + s.record.Fingerprint[:16] + ".sql" }
+func (s *script) folder(number any) string { return fmt.Sprintf(s.folders, number) }
 
 func (s *script) printf(format string, args ...any) { fmt.Fprintf(&s.out, format, args...) }
 
@@ -73,6 +76,9 @@ func (s *script) text(extensions []catalog.Extension, outcomes []workload.Outcom
 		s.steps(schema.Resume(table), copydb.SetLoaded(table.Name, s.tables[table.Name].rows))
 	}
 	s.steps(buildcopy.Conclude(s.record, outcomes, nil)...)
+	if s.counts != "" {
+		s.steps(copydb.Step{Admin: true, SQL: "UPDATE pgrepro.copy_state SET outcomes = :'outcomes'"})
+	}
 	s.steps(copydb.SetState(copydb.Unsized))
 	s.printf("\\warn 'The copy is loaded. To give its indexes their exact sizes, run: pgrepro restore --target URL'\n")
 	if strings.ContainsRune(s.out.String(), 0) { // psql would drop the rest of that line, with its closing quote
@@ -85,11 +91,17 @@ func (s *script) text(extensions []catalog.Extension, outcomes []workload.Outcom
 func (s *script) begin() {
 	s.admin = true
 	s.printf("%s\\set dir '%s'\n", preamble, strings.NewReplacer(`\`, `\\`, `'`, `''`).Replace(s.dir))
-	s.printf("\\cd `test -f %s/%s && echo . || printf %%s :'dir'`\n", Shard{1, s.shards}.folder(), s.marker())
-	for i := range s.shards {
-		s.printf("\\i %s/%s\n", Shard{i + 1, s.shards}.folder(), s.marker())
+	s.printf("\\cd `test -f %s/%s && echo . || printf %%s :'dir'`\n", s.folder(1), s.marker)
+	parts := 1
+	for _, table := range s.tables {
+		parts = max(parts, table.parts)
 	}
-	s.settings()
+	for i := range parts {
+		s.printf("\\i %s/%s\n", s.folder(i+1), s.marker)
+	}
+	if s.settings(); s.counts != "" {
+		s.printf("\\i %s\n", s.counts)
+	}
 	s.printf("DO $$ BEGIN IF EXISTS (%s) THEN RAISE 'the database is not empty'; END IF; END $$;\n", buildcopy.OccupantsSQL)
 }
 
@@ -124,8 +136,8 @@ func (s *script) steps(steps ...copydb.Step) {
 // source returns where \copy reads a table from. The shards go through one COPY,
 // because from PostgreSQL 16 each COPY leaves spare pages behind its rows.
 func (s *script) source(table emitted) string {
-	first := Shard{1, s.shards}.folder() + "/" + table.file
-	if s.shards == 1 {
+	first := s.folder(1) + "/" + table.file
+	if table.parts == 1 {
 		return "'" + first + "'"
 	}
 	begin, each := "", "cat $f"
@@ -134,7 +146,7 @@ func (s *script) source(table emitted) string {
 		each = fmt.Sprintf("n=$(wc -c <$f) && n=$((n - %d)) && { [ $n = 0 ] || tail -c +%d $f | head -c $n; }",
 			len(load.BinaryHeader)+len(load.BinaryTrailer), len(load.BinaryHeader)+1)
 	}
-	return fmt.Sprintf("PROGRAM '%[1]si=1; while [ $i -le %[2]d ]; do f=shard-$i-of-%[2]d/%[3]s; %[4]s || exit 1; i=$((i + 1)); done'", begin, s.shards, table.file, each)
+	return fmt.Sprintf("PROGRAM '%si=1; while [ $i -le %d ]; do f=%s/%s; %s || exit 1; i=$((i + 1)); done'", begin, table.parts, s.folder("$i"), table.file, each)
 }
 
 func (s *script) load(tables []*catalog.Table) {

@@ -42,35 +42,38 @@ type job struct {
 
 // Load fills a table from scratch, and marks it as finished.
 func (l *Loader) Load(ctx context.Context, rows dataset.Table) error {
-	j := &job{Loader: l, table: rows.Definition(), rows: rows, layout: l.Record.Layout(rows.Definition().Name), slots: l.Slots}
-	run := j.run
-	if rows.Len() <= smallTable {
-		run = j.runInOneSlot
+	j := l.newJob(rows)
+	if rows.Len() > smallTable {
+		return j.failure(j.run(ctx, j.fill))
 	}
-	if err := run(ctx); err != nil {
-		return fmt.Errorf("loading %s: %w", j.table.Name, err)
-	}
-	return nil
+	// It does not queue again between its steps. Among thousands of tables, none would be finished until nearly all are.
+	return j.failure(j.inSlot(ctx, func() error {
+		alone := *j
+		alone.slots = semaphore.NewWeighted(1)
+		return alone.run(ctx, alone.fill)
+	}))
 }
 
 // smallTable is the most rows of a table whose indexes are not worth building side by side.
 const smallTable = 10_000
 
-// runInOneSlot does not queue again between its steps. Among thousands of tables, none would be finished until nearly all are.
-func (j *job) runInOneSlot(ctx context.Context) error {
-	return j.inSlot(ctx, func() error {
-		alone := *j
-		alone.slots = semaphore.NewWeighted(1)
-		return alone.run(ctx)
-	})
+func (l *Loader) newJob(rows dataset.Table) *job {
+	return &job{Loader: l, table: rows.Definition(), rows: rows, layout: l.Record.Layout(rows.Definition().Name), slots: l.Slots}
 }
 
-func (j *job) run(ctx context.Context) error {
+func (j *job) failure(err error) error {
+	if err != nil {
+		return fmt.Errorf("loading %s: %w", j.table.Name, err)
+	}
+	return nil
+}
+
+func (j *job) run(ctx context.Context, fill func(context.Context) (dirty bool, err error)) error {
 	var dirty bool
 	var indexes []*catalog.Index
 	err := j.inSlot(ctx, func() (err error) {
 		if indexes, err = j.suspend(ctx); err == nil {
-			dirty, err = j.fill(ctx)
+			dirty, err = fill(ctx)
 		}
 		return err
 	})
