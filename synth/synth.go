@@ -154,7 +154,7 @@ func newJobFor(w *workload.Workload, options *Options, run fit) (*buildcopy.Job,
 		}
 		defer restore()
 		return run(ctx, rowfit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
-			Solver: backEnd, Fitted: job.Stage("fitting", totalRows(job)), Ready: ready, Log: options.Log})
+			Solver: backEnd, Fitted: job.Stage("fitting", totalRows(job)), Ready: ready, Drafts: job.Drafts, Log: options.Log})
 	}
 	return job, nil
 }

@@ -146,7 +146,7 @@ func SetQueries(queries []*workload.Query) Step {
 // SetLoaded returns the step that marks a table as finished.
 func SetLoaded(table catalog.Name, rows int64) Step {
 	return Step{Admin: true, What: "recording " + table.String(),
-		SQL: fmt.Sprintf("INSERT INTO pgrepro.copy_table VALUES (%s, %d)", catalog.Literal(table.SQL()), rows)}
+		SQL: fmt.Sprintf("DELETE FROM pgrepro.copy_table WHERE name = %[1]s; INSERT INTO pgrepro.copy_table VALUES (%[1]s, %d)", catalog.Literal(table.SQL()), rows)}
 }
 
 // SaveWarnings adds the warnings so far to the copy's records.

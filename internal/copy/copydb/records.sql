@@ -6,7 +6,7 @@ COMMENT ON SCHEMA pgrepro IS 'This database holds made-up rows. These are the re
 CREATE TABLE pgrepro.copy_record (record text NOT NULL);
 CREATE TABLE pgrepro.copy_state (state text NOT NULL, outcomes json NOT NULL);
 CREATE TABLE pgrepro.copy_login (owner name NOT NULL, password text NOT NULL);
-CREATE TABLE pgrepro.copy_table (name text NOT NULL, loaded int8 NOT NULL);
+CREATE TABLE pgrepro.copy_table (name text PRIMARY KEY, loaded int8 NOT NULL);
 CREATE TABLE pgrepro.copy_warning (message text NOT NULL);
 CREATE TABLE pgrepro.copy_trial (undo text NOT NULL);
 

@@ -26,3 +26,10 @@ func (t *Tally) Adopt(keys []uint64) {
 		}
 	}
 }
+
+// TakeCount takes over the count of a tally of the same constraint, and its keys if other slices need them.
+func (t *Tally) TakeCount(other *Tally) {
+	if t.Count = other.Count; t.SharesKeys {
+		t.keys, t.spread = other.keys, other.spread
+	}
+}

@@ -22,18 +22,25 @@ const (
 
 // staysOpen reports whether a table may be changed again for the sake of a count that a later table missed.
 func (f *fitter) staysOpen(def *catalog.Table) bool {
-	return f.slice.Count == 1 && f.tables[def].Rows <= maxOpenRows && f.read[def]
+	return !f.plan.Sliced(def) && f.tables[def].Rows <= maxOpenRows && f.read[def]
 }
 
 // revisit goes back over the open tables that a missed count reads, now with every count that reads them.
-// Their keys stay where they are, since other tables hold them.
+// Their keys stay where they are, since other tables hold them. Of the sliced tables it sees the first slice.
 func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.Table) error {
 	order = slices.DeleteFunc(slices.Clone(order), func(def *catalog.Table) bool { return !f.staysOpen(def) })
 	f.freezeKeys()
 	readers := map[*catalog.Table][]*livecount.Tally{}
+	blocks := map[*livecount.Tally][]*view.Block{}
 	var tallies []*livecount.Tally
 	for _, q := range quotas {
-		if t := q.tally; t.Firmness != view.Hint && t.Err == nil {
+		t := q.tally
+		for i, term := range t.Terms {
+			if q.parts[i][0] > 0 {
+				blocks[t] = append(blocks[t], f.plan.Within(term.Block, q.kinds[i], f.slice))
+			}
+		}
+		if t.Firmness != view.Hint && t.Err == nil && len(blocks[t]) > 0 {
 			t.AimLow, t.AimHigh, tallies = q.low, q.high, append(tallies, t)
 			for def := range t.Reads() {
 				readers[def] = append(readers[def], t)
@@ -53,7 +60,7 @@ func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.
 			if effort < f.countingEffort(readers[def]) {
 				continue
 			}
-			if err := f.revisitTable(ctx, f.tables[def], readers[def], sweep, effort); err != nil {
+			if err := f.revisitTable(ctx, f.tables[def], readers[def], blocks, sweep, effort); err != nil {
 				return err
 			}
 			if left[def] = missedCost(readers[def]); left[def] < cost*0.8 || sweep == 0 {
@@ -66,8 +73,12 @@ func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.
 		}
 	}
 	for _, def := range order {
-		f.tables[def].Forget()
-		if err := f.Ready(f.tables[def].Dataset()); err != nil {
+		t := f.tables[def]
+		t.Forget()
+		if draft, given := f.drafts.LoadAndDelete(def); given && t.SameRows(draft.(*table.Table)) {
+			continue
+		}
+		if err := f.Ready(t.Dataset()); err != nil {
 			return err
 		}
 	}
@@ -111,17 +122,13 @@ func (f *fitter) countingEffort(tallies []*livecount.Tally) (effort int64) {
 	return effort
 }
 
-func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*livecount.Tally, sweep int, effort int64) error {
+func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*livecount.Tally, blocks map[*livecount.Tally][]*view.Block, sweep int, effort int64) error {
 	state := livecount.NewState(ctx, f.oracle, f.tables, t)
 	var twins []*livecount.Tally
 	for _, tally := range tallies {
 		twin := livecount.NewTally(tally.Constraint)
 		twin.AimLow, twin.AimHigh = tally.AimLow, tally.AimHigh
-		var blocks []*view.Block
-		for _, term := range tally.Terms {
-			blocks = append(blocks, term.Block)
-		}
-		state.Add(twin, blocks)
+		state.Add(twin, blocks[tally])
 		twins = append(twins, twin)
 	}
 	state.Seal()
@@ -136,7 +143,7 @@ func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*li
 	f.budget.spend(spent)
 	for i, twin := range twins {
 		if twin.Err == nil {
-			tallies[i].Count = twin.Count
+			tallies[i].TakeCount(twin)
 			if twin.Obstacle != nil {
 				tallies[i].Obstacle = tallies[slices.Index(twins, twin.Obstacle)]
 			}

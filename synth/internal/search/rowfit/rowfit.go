@@ -43,7 +43,9 @@ type Input struct {
 	Fitted func(rows int64)
 	// Ready is called once for each table that holds rows, as soon as they are final. Both are called from several goroutines.
 	Ready func(dataset.Table) error
-	Log   *slog.Logger
+	// Drafts lets Ready have a table early that will probably not change. If it does change, Ready is called for it again.
+	Drafts bool
+	Log    *slog.Logger
 }
 
 // database is what all slices have in common.
@@ -60,6 +62,8 @@ type database struct {
 	// read holds the tables that a plan's count reads.
 	read   map[*catalog.Table]bool
 	budget *budget
+	// drafts holds, by definition, each table as it was handed over before it was final.
+	drafts sync.Map
 
 	// shared guards the oracle, what it has evaluated, and the maps below, while tables are fitted side by side.
 	shared sync.Mutex
@@ -139,8 +143,14 @@ func (f *fitter) finishTable(ctx context.Context, task *task) error {
 	if err := f.fitTable(ctx, t, task); err != nil {
 		return err
 	}
-	if f.Fitted(int64(t.Rows)); f.staysOpen(t.Def) || f.plan.Sliced(t.Def) {
-		return nil
+	switch f.Fitted(int64(t.Rows)); {
+	case f.plan.Sliced(t.Def):
+	case !f.staysOpen(t.Def):
+		return f.Ready(t.Dataset())
+	case f.Drafts && !task.missed:
+		draft := t.Snapshot()
+		f.drafts.Store(t.Def, draft)
+		return f.Ready(draft.Dataset())
 	}
-	return f.Ready(t.Dataset())
+	return nil
 }

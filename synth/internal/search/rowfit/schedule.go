@@ -21,6 +21,8 @@ type task struct {
 	next  []*task
 	// effort estimates the work from its start to the end of the longest chain that waits for it.
 	effort int64
+	// missed is set if it has left a count noticeably off.
+	missed bool
 }
 
 // schedule holds tasks in an order in which they could run one by one.

@@ -72,6 +72,7 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 		return err
 	}
 	f.budget.spend(min(spent, f.budget.perTable[t.Def]))
+	task.missed = missedCost(state.Tallies) > 0
 	for _, d := range task.duties {
 		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
 		if d.last && d.final {

@@ -36,6 +36,8 @@ type Job struct {
 	SliceRows int64
 	// Sharded is set if the later slices are left to shards.
 	Sharded bool
+	// Drafts is set by Build. Invent may then hand a table over before it is final, and again if it changes.
+	Drafts bool
 	// Sizes holds the rows to load into each table, and FullSizes those at scale 1.
 	Sizes, FullSizes map[catalog.Name]int64
 	AllowExtensions  []string
@@ -54,6 +56,7 @@ func (j *Job) Build(ctx context.Context, db *copydb.DB) (*copydb.Record, error) 
 	if err != nil {
 		return nil, err
 	}
+	j.Drafts = true
 	return j.finish(ctx, db, record, (*load.Loader).Load)
 }
 
@@ -172,10 +175,20 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record, on
 		if copydb.Workers() > 1 && loader.Slots.TryAcquire(1) {
 			defer loader.Slots.Release(1)
 		}
+		var latest sync.Map // by name, a channel that is closed when the table's last load is over
 		outcomes, err = j.Fit(ctx, db, func(table dataset.Table) error {
-			if _, done := record.Loaded[table.Definition().Name.SQL()]; !done {
-				group.Go(func() error { return one(loader, ctx, table) })
-			}
+			name, over := table.Definition().Name, make(chan struct{})
+			draft, again := latest.Swap(name, over)
+			_, done := record.Loaded[name.SQL()]
+			group.Go(func() error {
+				defer close(over)
+				if again { // whatever is loaded may be the draft
+					<-draft.(chan struct{})
+				} else if done {
+					return nil
+				}
+				return one(loader, ctx, table)
+			})
 			return ctx.Err()
 		})
 		return err
