@@ -11,7 +11,7 @@ export NODE_PATH := $(CURDIR)/.cache/node/node_modules
 PG_VERSIONS ?= 13 14 15 16 17 18
 TESTFLAGS   ?=
 
-.PHONY: build check test test-versions bench-proxy soak-proxy bench-synth bench-wide fidelity demo dist readme lint fmt clean help
+.PHONY: build check test test-versions bench-proxy soak-proxy bench-synth bench-shards bench-wide fidelity demo dist readme lint fmt clean help
 
 build: ## Build bin/pgrepro
 	@scripts/need go cc
@@ -53,6 +53,10 @@ MEASURE   = $(GO) run ./bench/synth -scale $(SCALE) -queries '$(QUERIES)' $(BENC
 bench-synth: build ## Time synth beside pg_restore on WORKLOAD at SCALE, and measure its memory
 	@scripts/need postgres
 	$(MEASURE) speed '$(WORKLOAD)'
+
+bench-shards: build ## Time each step of a sharded build of WORKLOAD at SCALE beside the whole
+	@scripts/need postgres
+	$(MEASURE) shards '$(WORKLOAD)'
 
 bench-wide: build ## Measure capture, export, synth and verify on 5,000 tables and 1,000 queries, and on a tenth
 	@scripts/need postgres

@@ -68,7 +68,7 @@ func (b *bench) capture(ctx context.Context, name string, files []string) (strin
 }
 
 func (b *bench) synth(ctx context.Context, store string, args ...string) (rig.Cost, error) {
-	return rig.Execute(ctx, b.binary, append([]string{"synth", "--store", store, "--solver", b.solver}, args...)...)
+	return rig.Execute(ctx, b.binary, append([]string{"synth", "--store", store, "--solver", b.solver, "--slice-rows", strconv.Itoa(b.sliceRows)}, args...)...)
 }
 
 // verify returns verify's result, whether or not the copy passes.

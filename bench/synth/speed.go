@@ -67,17 +67,17 @@ func (b *bench) speed(ctx context.Context) error {
 		"|---|---|---|---|---|---|---|---|---|---|\n")
 	fmt.Printf("| %s | %s | %s | %s | %.2fx | %s | %d/%d | %d | %s |\n", b.title(), humanize.IBytes(uint64(size)), seconds(median(restores)), seconds(median(synths)),
 		median(synths).Seconds()/median(restores).Seconds(), humanize.IBytes(uint64(memory)), result.Summary.Identical, result.Summary.Queries, result.Summary.Reproduced, snapshot)
-	if b.share == 0 {
-		return nil
+	if err := b.alone(ctx, store); err != nil || b.share == 0 {
+		return err
 	}
 	return b.scaled(ctx, store, size)
 }
 
-func (b *bench) restore(ctx context.Context, dump string) (time.Duration, error) {
+func (b *bench) restore(ctx context.Context, dump string, options ...string) (time.Duration, error) {
 	if _, err := b.NewDatabase(ctx, "copy"); err != nil {
 		return 0, err
 	}
-	spent, err := b.Restore(ctx, dump, "copy")
+	spent, err := b.Restore(ctx, dump, "copy", options...)
 	return spent.Time, err
 }
 

@@ -70,17 +70,21 @@ func (r *Rig) SQL(ctx context.Context, database, statement string, into ...any) 
 	return err
 }
 
-// Dump dumps a database without compression, and returns the dump's folder.
-func (r *Rig) Dump(ctx context.Context, database string) (string, error) {
+// Dump dumps a database, or some of its tables, without compression. It returns the dump's folder.
+func (r *Rig) Dump(ctx context.Context, database string, tables ...string) (string, error) {
 	dump := filepath.Join(r.Scratch, "dump")
-	_, err := Execute(ctx, "pg_dump", "--format=directory", "--compress=0", "--jobs=2", "--file", dump, r.Server.URL(database))
+	args := []string{"--format=directory", "--compress=0", "--jobs=2", "--file", dump, "--dbname", r.Server.URL(database)}
+	for _, table := range tables {
+		args = append(args, "--table", table)
+	}
+	_, err := Execute(ctx, "pg_dump", args...)
 	return dump, err
 }
 
 // Restore is synth's yardstick: pg_restore -j2 into an empty database, then VACUUM.
-func (r *Rig) Restore(ctx context.Context, dump, database string) (Cost, error) {
+func (r *Rig) Restore(ctx context.Context, dump, database string, options ...string) (Cost, error) {
 	began := time.Now()
-	spent, err := Execute(ctx, "pg_restore", "--jobs=2", "--dbname", r.Server.URL(database), dump)
+	spent, err := Execute(ctx, "pg_restore", append(options, "--jobs=2", "--dbname", r.Server.URL(database), dump)...)
 	if err == nil {
 		err = r.SQL(ctx, database, "VACUUM")
 	}

@@ -112,3 +112,35 @@ func TestWhatSlicesCallMetIsMet(t *testing.T) {
 		t.Errorf("only %d of 18 counts are met", met)
 	}
 }
+
+func TestADraftThatChangesIsHandedOverAgain(t *testing.T) {
+	kept, replaced := 0, 0
+	for _, seed := range []uint64{0, 5} {
+		p := searchtest.New(seed, 4)
+		if twin := *p.Constraints[0]; seed%2 == 1 { // the child cannot meet both, so the parent is revisited
+			twin.Low, twin.High = 2*twin.Low+50, 2*twin.Low+50
+			p.Constraints = append(p.Constraints, &twin)
+		}
+		want, _ := fitted(t, p, seed, whole)
+		var given [][]searchtest.Row
+		in := input(t, p, seed, whole, searchtest.Rows{})
+		in.Drafts, in.Ready = true, func(data dataset.Table) error {
+			if data.Definition().Name == p.Parent.Name {
+				given = append(given, searchtest.Read(t, data))
+			}
+			return nil
+		}
+		_, err := Run(t.Context(), in)
+		if must(t, err); fmt.Sprint(given[len(given)-1]) != fmt.Sprint(want[p.Parent]) {
+			t.Errorf("seed %d: the last rows given are not those of a fit without drafts", seed)
+		}
+		if len(given) == 1 {
+			kept++
+		} else {
+			replaced++
+		}
+	}
+	if kept == 0 || replaced == 0 {
+		t.Errorf("%d drafts were kept and %d replaced; the problems should give some of each", kept, replaced)
+	}
+}

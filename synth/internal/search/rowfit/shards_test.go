@@ -15,6 +15,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/synth/internal/model/dataset"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/searchtest"
 )
 
@@ -37,6 +38,7 @@ func encoded(t testing.TB, report *Report) []byte {
 func keyless(seed uint64, views int) *searchtest.Problem {
 	p := searchtest.New(seed, views)
 	p.Child.Indexes = p.Child.Indexes[:1]
+	p.Constraints = slices.DeleteFunc(p.Constraints, func(c *view.Constraint) bool { return c.Measure == view.Duplicates })
 	return p
 }
 

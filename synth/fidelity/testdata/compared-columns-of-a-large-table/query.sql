@@ -1,0 +1,1 @@
+SELECT count(*) FROM deliveries WHERE arrived > promised
