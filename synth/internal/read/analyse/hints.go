@@ -29,7 +29,7 @@ func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*vi
 		derived = append(derived, alternativeHints(c)...)
 		derived = append(derived, candidateHints(c)...)
 		if c.Measure == view.Distinct {
-			derived = append(derived, varietyHints(c)...)
+			derived = append(derived, varietyHints(c, sizes)...)
 		}
 		stopsEarly := slices.ContainsFunc(c.Terms[0].Conds, func(cond *view.Expr) bool { return cond.Op == view.Prefix })
 		if len(c.Terms) != 1 || len(c.Terms[0].Sources) < 2 || len(c.Terms[0].Weights) > 0 || stopsEarly {
@@ -56,20 +56,36 @@ func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*vi
 }
 
 // varietyHints asks a table that gives all of a join's group keys to have that many among the rows it lets through.
-func varietyHints(c *view.Constraint) []*view.Constraint {
-	var own *view.Block
+// It should have no more if its columns' depending on each other can explain them, as a class fixes its category.
+func varietyHints(c *view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+	var terms []view.Term // one for each grouping set
+	var source *view.Source
+	several, explained := false, true
 	for _, term := range c.Terms {
-		keys := (&view.Block{Outputs: term.Outputs}).Free()
-		if len(keys) == 0 || slices.ContainsFunc(term.Outputs, func(e *view.Expr) bool { return e.Op != view.Leaf || e.Source != keys[0].Source }) {
+		keys := slices.DeleteFunc(slices.Clone(term.Outputs), func(e *view.Expr) bool { return e.Op == view.Number || e.Op == view.Const })
+		if len(keys) > 0 {
+			source = keys[0].Source
+		}
+		if source == nil || len(term.Tables()) == 1 || slices.ContainsFunc(keys, func(e *view.Expr) bool { return e.Op != view.Leaf || e.Source != source }) {
 			return nil
 		}
-		block := &view.Block{Sources: []*view.Source{keys[0].Source}, Conds: conditionsOn(term.Block, keys[0].Source), Outputs: term.Outputs}
-		if own != nil && own.Key() != block.Key() || len(term.Tables()) == 1 {
-			return nil
+		block := &view.Block{Sources: []*view.Source{source}, Conds: conditionsOn(term.Block, source), Outputs: term.Outputs}
+		if slices.ContainsFunc(terms, func(other view.Term) bool { return other.Key() == block.Key() }) {
+			continue
 		}
-		own = block
+		if len(terms) > 0 && (terms[0].Sources[0].Table != source.Table || len(terms[0].Outputs) == len(keys)) {
+			return nil // branches of a union, which may share their keys in any way
+		}
+		terms, several = append(terms, view.Term{Block: block, Share: 1}), several || len(keys) > 1
+		for _, key := range keys {
+			explained = explained && key.Plain() && source.Table.Column(key.Column).Stats.DistinctIn(float64(sizes[source.Table])) <= c.High
+		}
 	}
-	return []*view.Constraint{hint(c, view.Distinct, own, c.Low, math.Inf(1))}
+	derived := hint(c, view.Distinct, nil, c.Low, math.Inf(1))
+	if derived.Terms = terms; several && explained {
+		derived.High = c.High
+	}
+	return []*view.Constraint{derived}
 }
 
 func hint(from *view.Constraint, measure view.Measure, block *view.Block, low, high float64) *view.Constraint {

@@ -94,6 +94,7 @@ func (a *Allocator) place(ctx context.Context, dim *table.Dim, keys []uniqueKey)
 	case a.separate(dim, wanted, keys):
 		return nil
 	}
+	a.spread(dim, wanted, keys)
 	a.couple(dim)
 	if err := a.allocate(ctx, dim); err != nil {
 		return err

@@ -2,6 +2,7 @@ package allocate
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
@@ -49,12 +50,51 @@ func (a *Allocator) fuse(ctx context.Context, dim *table.Dim) error {
 		return err
 	}
 	dim.Counts[0] = int32(totals[livecount.NullClass])
-	for class, codes := range members {
+	for class, inUse := range a.codesInUse(dim, members, current, totals) {
 		if class != livecount.NullClass && totals[class] != current[class] {
-			Rescale(dim.Counts, codes, totals[class], min(dim.Usual, dim.Max), dim.Max, a.Random)
+			rescale(dim.Counts, members[class], totals[class], inUse, dim.Max, a.Random)
 		}
 	}
 	return nil
+}
+
+// codesInUse says how many codes each class should use for its new total. No code becomes commoner than the
+// statistics allow, and what one class has to lose or gain the others make up, so that the distinct values stay as many.
+func (a *Allocator) codesInUse(dim *table.Dim, members [][]uint32, current, totals []int64) []int {
+	inUse, least, most := make([]int, len(members)), make([]int, len(members)), make([]int, len(members))
+	used, rows := 0, int64(0)
+	for class, codes := range members[1:] {
+		for _, code := range codes {
+			inUse[class+1] += min(int(dim.Counts[code]), 1)
+		}
+		used, rows = used+inUse[class+1], rows+current[class+1]
+	}
+	short := used
+	for class, codes := range members {
+		if total := totals[class]; class != livecount.NullClass && total != current[class] {
+			usual := int64(min(dim.Usual, dim.Max))
+			if most[class] = min(len(codes), int(total)); inUse[class] == 0 {
+				usual = max(rows/int64(max(used, 1)), 1)
+			}
+			least[class] = min(int((total+usual-1)/usual), most[class])
+			inUse[class] = min(max(inUse[class], least[class]), most[class])
+		} else {
+			least[class], most[class] = inUse[class], inUse[class]
+		}
+		short -= inUse[class]
+	}
+	room, all, sign := make([]float64, len(members)), 0, 1
+	if short < 0 {
+		sign = -1
+	}
+	for class := range members {
+		spare := max(sign*(most[class]-inUse[class]), sign*(least[class]-inUse[class]))
+		room[class], all = float64(spare), all+spare
+	}
+	for class, share := range Share(room, int64(min(short*sign, all)), math.MaxInt32, a.Random) {
+		inUse[class] += sign * min(int(share), int(room[class]))
+	}
+	return inUse
 }
 
 func codesByClass(classes *livecount.Classes) [][]uint32 {

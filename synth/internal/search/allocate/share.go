@@ -1,24 +1,24 @@
 package allocate
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
+	"slices"
 )
 
-// Rescale brings the counts of some codes to a total, in proportion, with none above limit while there is room.
-// Codes in use stay in use if the total allows, which keeps the number of distinct values.
-// The others come into use only if those would have more than the usual rows.
-func Rescale(counts []int32, codes []uint32, total int64, usual, limit int32, random *rand.Rand) {
-	weights, room := make([]float64, len(codes)), int64(0)
-	for i, code := range codes {
-		if weights[i] = float64(counts[code]); counts[code] > 0 {
-			room += int64(usual)
+// rescale brings the counts of some codes to a total, in proportion, with none above limit while there is room.
+// That many of the codes are then in use: the rarest go, or others come at random.
+func rescale(counts []int32, codes []uint32, total int64, inUse int, limit int32, random *rand.Rand) {
+	codes = slices.Clone(codes)
+	random.Shuffle(len(codes), func(i, j int) { codes[i], codes[j] = codes[j], codes[i] })
+	slices.SortFunc(codes, func(a, b uint32) int { return cmp.Compare(counts[b], counts[a]) })
+	weights, had := make([]float64, len(codes)), 0.0
+	for i, code := range codes[:inUse] {
+		if weights[i] = float64(counts[code]); counts[code] == 0 {
+			weights[i] = max(1, (float64(total)-had)/float64(inUse-i))
 		}
-	}
-	for i := range weights {
-		if room < total { // a few codes must not become commoner than any that the statistics know
-			weights[i] += float64(total-room) / float64(len(codes))
-		}
+		had += weights[i]
 	}
 	for i, share := range Share(weights, total, limit, random) {
 		counts[codes[i]] = share

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+
 	"pgregory.net/rapid"
 )
 
@@ -30,8 +32,21 @@ func TestShareKeepsTheTotalTheLimitAndTheValuesInUse(t *testing.T) {
 
 func TestRescaleKeepsProportions(t *testing.T) {
 	counts := []int32{5, 100, 200, 0, 700}
-	Rescale(counts, []uint32{1, 2, 3, 4}, 3000, math.MaxInt32, math.MaxInt32, rand.New(rand.NewPCG(1, 2)))
+	rescale(counts, []uint32{1, 2, 3, 4}, 3000, 3, math.MaxInt32, rand.New(rand.NewPCG(1, 2)))
 	if want := []int32{5, 300, 600, 0, 2100}; !slices.Equal(counts, want) {
 		t.Errorf("got %v, want %v", counts, want)
+	}
+}
+
+func TestFusionKeepsTheNumberOfDistinctValues(t *testing.T) {
+	// Each of 100 values occurs once. Half the rows of one class move to another, which has values to spare.
+	dim := &table.Dim{Counts: make([]int32, 201), Usual: 4, Max: math.MaxInt32}
+	members := make([][]uint32, 3)
+	for code := uint32(1); code <= 200; code++ {
+		members[1+code%2], dim.Counts[code] = append(members[1+code%2], code), int32(code/2%2)
+	}
+	a := &Allocator{Random: rand.New(rand.NewPCG(1, 2))}
+	if got := a.codesInUse(dim, members, []int64{0, 50, 50}, []int64{0, 25, 75}); !slices.Equal(got, []int{0, 25, 75}) {
+		t.Errorf("the classes use %v values, want 25 and 75", got)
 	}
 }

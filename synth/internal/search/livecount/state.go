@@ -135,6 +135,9 @@ func (s *State) Start(chosen func(*Tally) bool) {
 	}
 	for _, t := range terms {
 		t.tally.counted, t.tally.inherited, t.refreshed = true, t.tally.Count, s.version
+		if t.tally.Measure == view.Duplicates && t.tally.keys.used == 0 && len(t.block.Conds) == 0 {
+			t.tally.keys = newCounter(t.anchor.Rows) // growing it would move each key twice more
+		}
 	}
 	for _, o := range s.occurrences {
 		if s.assumed.clear(o.bit); o.Tally.Assumed {

@@ -127,6 +127,12 @@ func (m *menu) addSets(dim *table.Dim) {
 	if m.Factor(dim) != nil {
 		pairs = append(pairs, pair{nearMember, passingCode}, pair{m.culprit, passingCode})
 	}
+	if m.culprit == lonelyRow { // small groups are alike in what else they bear on
+		pairs = append(pairs, pair{lonelyRow, lonelyRow})
+	}
+	if f := m.Factor(dim); f != nil && m.Tally.Miss() < 0 && slices.Max(f.Weights) > 1 {
+		pairs = append(pairs, pair{nearMember, heavyCode}, pair{member, heavyCode})
+	}
 	if m.obstructed() {
 		pairs = append(pairs, pair{unblocked, anyRow})
 	}

@@ -26,6 +26,7 @@ const (
 	unblocked         // a member that the obstacle does not count
 	anyCode
 	passingCode
+	heavyCode // a passing code, as likely as it is weighty
 	nearbyCode
 	earlierCode  // a parent that lies before the row, in its own table
 	adjacentCode // a code that a neighbour might have, in a column that is in physical order
@@ -56,7 +57,7 @@ func (s *search) poolOf(o *livecount.Occurrence, kind pick, dim *table.Dim) *poo
 	if kind == anyRow || kind == neighbour || kind == besideFellow || kind == ancestor || kind == earlierCode || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
 		return nil
 	}
-	if kind != nearMember && kind != passingRow && kind != passingCode {
+	if kind != nearMember && kind != passingRow && kind != passingCode && kind != heavyCode {
 		dim = nil
 	}
 	key := poolKey{occurrence: o, pick: kind, dim: dim}
@@ -82,7 +83,7 @@ func firstDraw(rows int) int {
 func (s *search) draw(p *pool) int32 {
 	p.uses++
 	worn := len(p.items) < p.want/8 || p.uses > 2*int64(len(p.items))
-	if p.drawnAt < 0 || worn && p.uses > p.effort/64 && p.pick != passingCode && (p.drawnAt < s.accepted || len(p.items) >= p.want) {
+	if p.drawnAt < 0 || worn && p.uses > p.effort/64 && p.pick < anyCode && (p.drawnAt < s.accepted || len(p.items) >= p.want) {
 		s.fill(p)
 	}
 	if len(p.items) == 0 {
@@ -100,7 +101,7 @@ func (s *search) streak() bool { return s.bulk && s.random.Uint32()%16 != 0 }
 
 // spend removes the item last drawn, which a change has used up.
 func (p *pool) spend() {
-	if p != nil && p.pick != passingCode && p.last < len(p.items) {
+	if p != nil && p.pick < anyCode && p.last < len(p.items) {
 		p.items[p.last] = p.items[len(p.items)-1]
 		p.items = p.items[:len(p.items)-1]
 	}
@@ -112,12 +113,8 @@ func (s *search) fill(p *pool) {
 	}
 	p.items, p.uses, p.effort, p.drawnAt = p.items[:0], 0, 0, s.accepted
 	own := p.occurrence.Factor(p.dim)
-	if p.pick == passingCode {
-		for code := range int32(p.dim.Size()) {
-			if own.Weights[own.Classes.Of.Get(code)] != 0 {
-				p.items = append(p.items, code)
-			}
-		}
+	if p.pick > anyCode {
+		p.items = codesOf(own, p.pick == heavyCode)
 		return
 	}
 	factors := p.occurrence.Factors
@@ -145,6 +142,28 @@ func (s *search) fill(p *pool) {
 		}
 	}
 	p.effort += s.state.Steps() - steps
+}
+
+// codesOf lists the codes that pass a factor. Weighted, it lists as many, each as often as its weight says.
+func codesOf(f *livecount.Factor, weighted bool) (codes []int32) {
+	weight := func(code int32) float64 { return f.Weights[f.Classes.Of.Get(code)] }
+	sum := 0.0
+	for code := range int32(f.Classes.Dim.Size()) {
+		if weight(code) != 0 {
+			codes, sum = append(codes, code), sum+weight(code)
+		}
+	}
+	if !weighted {
+		return codes
+	}
+	var heavy []int32
+	due := 0.5
+	for _, code := range codes {
+		for due += weight(code) / sum * float64(len(codes)); due >= 1; due-- {
+			heavy = append(heavy, code)
+		}
+	}
+	return heavy
 }
 
 // coprime returns a stride that visits each of n blocks once, and spreads any run of visits over all of them.

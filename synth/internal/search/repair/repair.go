@@ -38,6 +38,8 @@ const (
 	effortPerRow = 300
 	// bulkRows is the number of changes from which speed matters most.
 	bulkRows = 10_000
+	// stagedRows is the size from which a table cannot afford to keep up its counts of groups through the first changes.
+	stagedRows = 500_000
 )
 
 type search struct {
@@ -65,8 +67,8 @@ type search struct {
 type Limits struct {
 	// Effort is what the counts of plans may take. Keys and CHECKs get what they need.
 	Effort int64
-	// Again is set for a table that was repaired before, whose near misses are then left alone.
-	Again bool
+	// Record is that of the table's earlier runs, if there may be several.
+	Record Record
 	// Gentle keeps a join from making any value much commoner than the statistics allow.
 	Gentle bool
 }
@@ -74,22 +76,29 @@ type Limits struct {
 // Run counts a placed table, and changes its rows until the counts hold or the search is spent. It returns the effort taken.
 func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *slog.Logger, limits Limits) (int64, error) {
 	s := &search{state: state, random: random, log: log, gentle: limits.Gentle, crowds: map[*table.Dim][]int32{}, pools: map[poolKey]*pool{}, budgets: map[*livecount.Tally]*budget{}}
+	again := len(limits.Record) > 0
+	if limits.Record == nil {
+		limits.Record = Record{}
+	}
 	for _, tally := range state.Tallies {
-		if s.budgets[tally] = (&budget{tally: tally}); limits.Again && s.budgets[tally].isNear() && tally.Miss() != 0 {
-			s.budgets[tally].polished = polishEffort
-		}
+		s.budgets[tally] = limits.Record.budget(tally)
 	}
 	// Large misses are mended first, while each change has only the cheaper counts to keep up.
 	var err error
 	s.end = s.effort()
 	for _, stage := range []struct {
 		counted func(*livecount.Tally) bool
+		rows    int
 		least   float64
-	}{{(*livecount.Tally).Cheap, bulkRows}, {(*livecount.Tally).Direct, bulkRows / 10}, {func(*livecount.Tally) bool { return true }, math.Inf(1)}} {
+	}{
+		{(*livecount.Tally).Cheap, stagedRows, bulkRows},
+		{(*livecount.Tally).Direct, stagedRows / 2, bulkRows / 10},
+		{func(*livecount.Tally) bool { return true }, math.MaxInt, 0},
+	} {
 		before := s.effort()
 		state.Start(func(tally *livecount.Tally) bool { return tally.Firmness == view.Hard || stage.counted(tally) })
 		s.end += limits.Effort/3 + s.effort() - before
-		if err == nil && !limits.Again {
+		if err == nil && !again && state.Table.Rows > stage.rows {
 			err = s.round(ctx, stage.least)
 		}
 	}
@@ -100,12 +109,12 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 	return s.effort(), cmp.Or(err, state.Err())
 }
 
-// round visits the counts that miss by at least that much: rules first, then the costliest misses.
+// round visits the counts for which at least that many rows have to change: rules first, then the costliest misses.
 func (s *search) round(ctx context.Context, least float64) error {
 	due := func(tally *livecount.Tally) bool {
-		return math.Abs(tally.Miss()) >= least && s.state.Table.Rows > 0 && !s.budgets[tally].spent()
+		return tally.Miss() != 0 && s.state.Table.Rows > 0 && !s.budgets[tally].spent()
 	}
-	tallies := slices.Clone(s.state.Tallies)
+	tallies := slices.DeleteFunc(slices.Clone(s.state.Tallies), func(tally *livecount.Tally) bool { return least > 1 && s.work(tally) < least })
 	slices.SortStableFunc(tallies, func(a, b *livecount.Tally) int {
 		return cmp.Or(cmp.Compare(b.Firmness, a.Firmness), cmp.Compare(math.Abs(b.Miss()), math.Abs(a.Miss())))
 	})
@@ -123,10 +132,10 @@ func (s *search) round(ctx context.Context, least float64) error {
 			sum := 0.0
 			for _, other := range tallies[i:] {
 				if due(other) {
-					sum += claim(other)
+					sum += claim(other) + leastClaim
 				}
 			}
-			if end = effort + int64(float64(s.end-effort)*2/3*claim(tally)/sum); end < effort+leastVisit {
+			if end = effort + int64(float64(s.end-effort)*2/3*(claim(tally)+leastClaim)/sum); end < effort+leastVisit {
 				continue
 			}
 		}
@@ -136,7 +145,7 @@ func (s *search) round(ctx context.Context, least float64) error {
 		s.log.Debug("repaired", "miss", miss, "left", tally.Miss(), "effort", s.effort()-effort, "aim", tally.AimLow, "count", tally.Constraint)
 		budget.judge(miss, s.effort()-effort)
 		// A count that is still well off gets on only if the one in its way makes room again.
-		if obstacle := s.obstacle(tally); obstacle != nil && math.Abs(tally.Miss()) < miss && !budget.isNear() {
+		if obstacle := s.obstacle(tally); obstacle != nil && math.Abs(tally.Miss()) < miss && budget.offBy(noticeable/5) {
 			s.budgets[obstacle].reprieve()
 		}
 	}
@@ -144,18 +153,12 @@ func (s *search) round(ctx context.Context, least float64) error {
 	return ctx.Err()
 }
 
-// leastVisit is the effort below which a visit is not worth beginning.
-const leastVisit = 50_000
-
-// claim weighs a count's right to effort.
-func claim(tally *livecount.Tally) float64 {
-	const least, most = 0.05, 1
-	claim := min(max(tally.Distance(tally.Count, tally.AimLow, tally.AimHigh), least), most)
-	if tally.Firmness < view.Observed {
-		return claim / 3
-	}
-	return claim
-}
+const (
+	// leastVisit is the effort below which a visit is not worth beginning.
+	leastVisit = 50_000
+	// leastClaim lets a near miss be closed where that is cheap.
+	leastClaim = 0.02
+)
 
 // obstacle returns the other count of this table that has most been in a count's way, or nil.
 // One met in an earlier table may be in the hands of another goroutine by now.
@@ -199,14 +202,15 @@ func (s *search) visit(ctx context.Context, tally *livecount.Tally, limit int64)
 	}
 	v.resumeAt = keepOrder
 	start, atLimit := s.effort(), s.work(tally)
+	v.progress(atLimit, s.state.Table.Rows)
 	for work := s.work(tally); ; {
 		s.bulk = work > bulkRows
 		end := s.effort() + baseEffort + int64(effortPerRow*min(work, float64(s.state.Table.Rows)))
 		for s.effort() < end {
-			near, began := v.isNear(), s.effort()
+			began := s.effort()
 			more := v.window(work)
-			if near {
-				v.polished += s.effort() - began
+			if v.wasted += s.effort() - began; v.wasted > Worth(tally)/2 || !more {
+				v.progress(s.work(tally), s.state.Table.Rows)
 			}
 			if ctx.Err() != nil || !more || v.spent() {
 				return ctx.Err()
@@ -267,5 +271,3 @@ func (v *visit) window(work float64) bool {
 	}
 	return v.tally.Miss() != 0 && v.idle < patience*size
 }
-
-func (v *visit) offBy(share float64) bool { return math.Abs(v.tally.Miss()) > share*v.scale() }

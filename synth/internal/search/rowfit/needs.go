@@ -150,11 +150,12 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 	if len(c.Terms) == 1 && len(block.Outputs) == 1 && block.Outputs[0].Op == view.Leaf {
 		f.noteVariety(block, int64(c.Low))
 	}
-	if math.IsInf(c.High, 1) || len(block.Outputs) == 0 {
+	keys := slices.DeleteFunc(slices.Clone(block.Outputs), func(key *view.Expr) bool { return key.Op == view.Number })
+	if math.IsInf(c.High, 1) || len(keys) == 0 {
 		return
 	}
 	rows, combinations, finest := float64(f.Sizes[block.Sources[0].Table]), 1.0, (*catalog.Column)(nil)
-	for _, key := range block.Outputs {
+	for _, key := range keys {
 		if !key.Plain() || f.field(key).Dim == nil {
 			return
 		}
@@ -168,10 +169,10 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 		f.needOf(f.field(block.Outputs[0]).Dim).distinct = int64(c.Low)
 	case c.High < 0.8*combinations && rows > 1000*combinations:
 		// Columns that ascend together make the fewest groups. A group is added by changing one row, but drained by changing thousands.
-		f.alignOrder(block.Outputs)
-	case len(block.Conds) == 0 && c.High < 1.2*finest.Stats.DistinctIn(rows) && c.High < min(combinations, rows)/3:
-		f.alignOrder(block.Outputs)
-		for _, key := range block.Outputs {
+		f.alignOrder(keys)
+	case len(block.Conds) == 0 && c.High < 1.5*finest.Stats.DistinctIn(rows) && c.High < min(combinations, rows)/3:
+		f.alignOrder(keys)
+		for _, key := range keys {
 			f.needOf(f.field(key).Dim).follows = finest
 		}
 	}

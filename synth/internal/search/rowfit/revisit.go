@@ -57,10 +57,16 @@ func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.
 				continue
 			}
 			effort := f.budget.forVisit(cost / missedCost(tallies))
-			if effort < f.countingEffort(readers[def]) {
+			counted, held := readers[def], []*table.Dim(nil)
+			if effort/2 < f.countingEffort(counted) {
+				counted, held = narrowed(f.tables[def], counted)
+			}
+			if len(counted) == 0 || min(effort, worth(counted)) < f.countingEffort(counted) {
 				continue
 			}
-			if err := f.revisitTable(ctx, f.tables[def], readers[def], blocks, sweep, effort); err != nil {
+			release := hold(held)
+			err := f.revisitTable(ctx, f.tables[def], counted, blocks, sweep, effort)
+			if release(); err != nil {
 				return err
 			}
 			if left[def] = missedCost(readers[def]); left[def] < cost*0.8 || sweep == 0 {
@@ -109,6 +115,21 @@ func missedCost(tallies []*livecount.Tally) (sum float64) {
 	return sum
 }
 
+// farOff reports whether a count is near to missing by the 10% that verify's report takes note of.
+func farOff(t *livecount.Tally) bool { return t.Firmness == view.Observed && t.Cost() > 5*noticeable }
+
+// worth returns the effort that the counts' misses deserve.
+func worth(tallies []*livecount.Tally) (effort int64) {
+	for _, t := range tallies {
+		if farOff(t) {
+			return math.MaxInt64
+		} else if t.Firmness == view.Observed {
+			effort += repair.Worth(t)
+		}
+	}
+	return effort
+}
+
 // countingEffort estimates what it takes to count anew. From a parent's side, a large table's rows are each a miss of the cache.
 func (f *fitter) countingEffort(tallies []*livecount.Tally) (effort int64) {
 	for _, t := range tallies {
@@ -136,10 +157,10 @@ func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*li
 	// What cannot be counted from this side must not change, or its outcome would be untrue.
 	for _, twin := range twins {
 		if twin.Err != nil {
-			defer hold(t, twin.Constraint)()
+			defer hold(freeDims(t, twin))()
 		}
 	}
-	spent, err := repair.Run(ctx, state, f.random(t.Def, "sweep "+string(rune('0'+sweep))), f.Log, repair.Limits{Effort: effort, Again: true, Gentle: sweep == 0})
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "sweep "+string(rune('0'+sweep))), f.Log, repair.Limits{Effort: effort, Record: f.tasks[f.position[t.Def]-1].record, Gentle: sweep == 0})
 	f.budget.spend(spent)
 	for i, twin := range twins {
 		if twin.Err == nil {
@@ -152,21 +173,41 @@ func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*li
 	return err
 }
 
-// hold freezes the dimensions that a constraint reads, and returns what frees them.
-func hold(t *table.Table, c *view.Constraint) (release func()) {
-	var held []*table.Dim
-	for _, term := range c.Terms {
+// narrowed returns what a cheaper visit has to count if it holds still the dimensions that no far-off count reads.
+func narrowed(t *table.Table, tallies []*livecount.Tally) (counted []*livecount.Tally, held []*table.Dim) {
+	var open []*table.Dim
+	for _, tally := range tallies {
+		if farOff(tally) {
+			open = append(open, freeDims(t, tally)...)
+		}
+	}
+	isOpen := func(dim *table.Dim) bool { return slices.Contains(open, dim) }
+	counted = slices.DeleteFunc(slices.Clone(tallies), func(tally *livecount.Tally) bool { return !slices.ContainsFunc(freeDims(t, tally), isOpen) })
+	return counted, slices.DeleteFunc(slices.Clone(t.Dims), func(dim *table.Dim) bool { return dim.Frozen || isOpen(dim) })
+}
+
+// freeDims returns the dimensions of a table that a count reads, and that may change.
+func freeDims(t *table.Table, tally *livecount.Tally) (dims []*table.Dim) {
+	for _, term := range tally.Terms {
 		term.Walk(func(e *view.Expr) bool {
 			if e.Column != "" && e.Source.Table == t.Def {
-				if dim := t.Fields[e.Column].Dim; dim != nil && !dim.Frozen {
-					dim.Frozen, held = true, append(held, dim)
+				if dim := t.Fields[e.Column].Dim; dim != nil && !dim.Frozen && !slices.Contains(dims, dim) {
+					dims = append(dims, dim)
 				}
 			}
 			return true
 		})
 	}
+	return dims
+}
+
+// hold freezes dimensions, and returns what frees them.
+func hold(dims []*table.Dim) (release func()) {
+	for _, dim := range dims {
+		dim.Frozen = true
+	}
 	return func() {
-		for _, dim := range held {
+		for _, dim := range dims {
 			dim.Frozen = false
 		}
 	}

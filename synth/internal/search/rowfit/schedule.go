@@ -10,6 +10,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/search/repair"
 )
 
 // task is the fitting of one table, or of one slice of it.
@@ -21,8 +22,9 @@ type task struct {
 	next  []*task
 	// effort estimates the work from its start to the end of the longest chain that waits for it.
 	effort int64
-	// missed is set if it has left a count noticeably off.
+	// missed is set if it has left a count far off.
 	missed bool
+	record repair.Record
 }
 
 // schedule holds tasks in an order in which they could run one by one.
@@ -32,7 +34,7 @@ type schedule []*task
 func (f *fitter) schedule(quotas []*quota, order []*catalog.Table) schedule {
 	tasks, duties := make(schedule, len(order)), f.assign(quotas, order)
 	for i, def := range order {
-		tasks[i] = &task{def: def, duties: duties[def]}
+		tasks[i] = &task{def: def, duties: duties[def], record: repair.Record{}}
 	}
 	follow := func(first, second *task) {
 		first.next, second.waits = append(first.next, second), second.waits+1

@@ -5,6 +5,7 @@ import (
 	"hash/fnv"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/column"
@@ -67,12 +68,12 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 		return err
 	}
 	f.Log.Debug("repairing", "table", t.Def.Name)
-	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def], Gentle: f.staysOpen(t.Def)})
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def], Record: task.record, Gentle: f.staysOpen(t.Def)})
 	if err != nil {
 		return err
 	}
 	f.budget.spend(min(spent, f.budget.perTable[t.Def]))
-	task.missed = missedCost(state.Tallies) > 0
+	task.missed = slices.ContainsFunc(state.Tallies, farOff)
 	for _, d := range task.duties {
 		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
 		if d.last && d.final {
