@@ -40,6 +40,9 @@ type Allocator struct {
 // Run places every stored dimension that is not yet placed.
 func (a *Allocator) Run(ctx context.Context) error {
 	keys := uniqueKeys(a.State)
+	for _, key := range keys {
+		a.confine(key)
+	}
 	for _, dim := range a.order(keys) {
 		if err := a.place(ctx, dim, keys); err != nil {
 			return fmt.Errorf("placing %s.%s: %w", dim.Table.Def.Name, dim.Column.Name, err)

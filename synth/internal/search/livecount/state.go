@@ -194,29 +194,6 @@ func (s *State) eachAnchor(t *term, visit func(row int32)) {
 	}
 }
 
-// BlockRows is how many rows Passing is best given at a time.
-const BlockRows = 1024
-
-// Passing lists the rows in [from, to) that pass all the factors. It overwrites rows.
-func Passing(rows []int32, from, to int, factors []*Factor) []int32 {
-	rows = rows[:0]
-	for row := from; row < to; row++ {
-		rows = append(rows, int32(row))
-	}
-	for _, f := range factors {
-		kept := 0
-		codes, classes, weights := &f.Classes.Dim.Codes, &f.Classes.Of, f.Weights
-		for _, row := range rows {
-			rows[kept] = row
-			if weights[classes.Get(int32(codes.Get(row)))] != 0 {
-				kept++
-			}
-		}
-		rows = rows[:kept]
-	}
-	return rows
-}
-
 // eachBit visits the occurrences among a set to which a row may matter.
 func (s *State) eachBit(row int32, among bitset, visit func(*Occurrence)) {
 	mask := s.trial.mask

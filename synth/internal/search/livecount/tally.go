@@ -134,7 +134,7 @@ func (t *Tally) Release(keys bool) {
 	}
 }
 
-// bitset has a bit for each occurrence.
+// bitset has a bit for each occurrence, or for each code.
 type bitset []uint64
 
 func (b bitset) set(i int)   { b[i/64] |= 1 << (i % 64) }

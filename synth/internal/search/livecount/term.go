@@ -53,6 +53,7 @@ type Factor struct {
 	Classes *Classes
 	Weights []float64 // by class
 	parts   []int
+	passing bitset
 }
 
 // Weight returns the factor for a row.

@@ -24,6 +24,9 @@ func Worth(tally *livecount.Tally) int64 {
 // claim weighs a count's right to effort.
 func claim(tally *livecount.Tally) float64 {
 	claim := min(tally.Distance(tally.Count, tally.AimLow, tally.AimHigh), 1)
+	if tally.Rounded && claim > 0 { // one row more or less may print as another mean
+		claim = max(claim, min(tally.Distance(tally.AimHigh, tally.AimLow, tally.AimLow), 0.2))
+	}
 	if tally.Firmness < view.Observed {
 		return claim / 5
 	}
