@@ -24,6 +24,7 @@ type fidelityCase struct {
 	met, redacted bool
 	postgis       bool
 	since         int
+	sliceRows     int64
 }
 
 func readCase(t *testing.T, name string) fidelityCase {
@@ -43,6 +44,7 @@ func readCase(t *testing.T, name string) fidelityCase {
 	options.BoolVar(&c.redacted, "redacted", false, "build from a redacted capture")
 	options.BoolVar(&c.postgis, "postgis", false, "the case needs PostGIS")
 	options.IntVar(&c.since, "since", 0, "the oldest major version that runs the case")
+	options.Int64Var(&c.sliceRows, "slice-rows", 0, "synth's --slice-rows")
 	for line := range strings.Lines(c.setup) {
 		if words, ok := strings.CutPrefix(line, "-- test:"); ok {
 			for word := range strings.FieldsSeq(words) {
@@ -88,7 +90,7 @@ func TestCases(t *testing.T) {
 		t.Run(folder.Name(), func(t *testing.T) {
 			t.Parallel()
 			c := readCase(t, folder.Name())
-			replica := reproduce(t, c.capture(t), synth.Options{})
+			replica := reproduce(t, c.capture(t), synth.Options{SliceRows: c.sliceRows})
 			for _, q := range replica.compare(t, c.rows) {
 				if c.buffers == 0 || len(q.Production) == 0 || len(q.Copy) == 0 {
 					continue

@@ -46,9 +46,9 @@ type analyser struct {
 
 	described, depth int
 
-	constraints []*view.Constraint
-	skipped     []workload.Outcome
-	layouts     map[*catalog.Column]Layout
+	constraints, hints []*view.Constraint
+	skipped            []workload.Outcome
+	layouts            map[*catalog.Column]Layout
 }
 
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
@@ -65,19 +65,19 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 	result := &Analysis{Layouts: map[*catalog.Column]Layout{}}
 	queries := slices.Clone(w.Queries)
 	slices.SortStableFunc(queries, func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) })
-	var found []*view.Constraint
+	var found, hinted []*view.Constraint
 	for _, query := range queries {
 		for _, part := range partsOf(query) {
 			a := newAnalyser(schema, part)
 			a.layouts = result.Layouts
 			a.run()
-			found = append(found, a.constraints...)
+			found, hinted = append(found, a.constraints...), append(hinted, a.hints...)
 			result.Skipped = append(result.Skipped, a.skipped...)
 		}
 	}
 	result.Constraints = subtractKnown(merge(found))
 	result.Sizes = sizes(w.Catalog, result.Constraints)
-	result.Constraints = append(result.Constraints, hints(result.Constraints, result.Sizes)...)
+	result.Constraints = append(result.Constraints, hints(result.Constraints, hinted, result.Sizes)...)
 	result.FullSizes = maps.Clone(result.Sizes)
 	leaveRoomForKeys(w.Catalog, result.FullSizes)
 	if scale > 0 && scale < 1 {

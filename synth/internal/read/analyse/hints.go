@@ -8,20 +8,20 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
+	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
 
-// hints derives constraints on parent tables from counts over joins. Parents are
-// fitted first and then stay as they are, so they must leave their children room.
-func hints(constraints []*view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+// hints adds constraints on parent tables, derived from counts over joins. Parents are
+// fitted first and may have to stay as they are, so they must leave their children room.
+func hints(constraints, derived []*view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
 	counts := map[string]float64{}
 	for _, c := range constraints {
 		if c.Measure == view.Rows && len(c.Terms) == 1 && !math.IsInf(c.High, 1) {
 			counts[c.Terms[0].Key()] = (c.Low + c.High) / 2
 		}
 	}
-	var derived []*view.Constraint
 	for _, c := range constraints {
 		if c.Kind == view.PagesKind {
 			continue
@@ -86,6 +86,28 @@ func varietyHints(c *view.Constraint, sizes map[*catalog.Table]int64) []*view.Co
 		derived.High = c.High
 	}
 	return []*view.Constraint{derived}
+}
+
+// hintRareMatches asks that a filter pass as many rows as a semi or anti join's matches suggest. The plan rounds
+// the lookups that found them to 0 rows, so no count would make any row pass.
+func (a *analyser) hintRareMatches(join, inner *plan.Node) {
+	matches, last := join.Rows.Mean*join.Loops, inner
+	if join.JoinType == "Anti" {
+		matches = inner.Loops - matches
+	}
+	for last.Type == "Nested Loop" && last.JoinType == "Inner" {
+		last = inputs(last)[1]
+	}
+	table, err := a.schema.scanned(last)
+	if err != nil || last.Filter == "" || last.Rows.Mean > 0 || matches < 1 {
+		return
+	}
+	whole := plan.Node{Type: "Seq Scan", Schema: last.Schema, Relation: last.Relation, Alias: last.Alias, Filter: last.Filter, Loops: 1}
+	if rows, err := a.describe(&whole, branch{share: 1}); err == nil && len(rows) == 1 && len(rows[0].block().Tables()) == 1 {
+		share := matches / max(last.Loops*max(last.RemovedByFilter, 1), matches)
+		from := &view.Constraint{Queries: []string{a.query.ID}}
+		a.hints = append(a.hints, hint(from, view.Rows, rows[0].block(), math.Ceil(share*estimatedRows(table)), math.Inf(1)))
+	}
 }
 
 func hint(from *view.Constraint, measure view.Measure, block *view.Block, low, high float64) *view.Constraint {

@@ -115,6 +115,9 @@ func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
 			// The inner side ran once per outer row, which undoes the rounding of the outer's mean.
 			a.emit(outer, s, measurement{low: inner.Loops, high: inner.Loops, quiet: true})
 		}
+		if n.JoinType == "Semi" || n.JoinType == "Anti" {
+			a.hintRareMatches(n, inner)
+		}
 		own := a.drivenBy(outer, inner, s)
 		if inner.Type == "Memoize" && sharesRows(outer) {
 			own.cacheOf = a.processOf(outer, inner.CacheKey, s.processes)

@@ -58,7 +58,7 @@ func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.
 			}
 			effort := f.budget.forVisit(cost / missedCost(tallies))
 			counted, held := readers[def], []*table.Dim(nil)
-			if effort/2 < f.countingEffort(counted) {
+			if f.countingEffort(counted) > min(effort/2, baseEffort/3) {
 				counted, held = narrowed(f.tables[def], counted)
 			}
 			if len(counted) == 0 || min(effort, worth(counted)) < f.countingEffort(counted) {
