@@ -4,3 +4,4 @@ CREATE TABLE animals (id int PRIMARY KEY, family int NOT NULL, genus int NOT NUL
 INSERT INTO animals SELECT i, g % 12, g FROM generate_series(1, 6000) i, LATERAL (SELECT floor(120 * pg_temp.u(i, 1))::int g) x;
 CREATE TABLE sightings (id int PRIMARY KEY, animal_id int NOT NULL REFERENCES animals);
 INSERT INTO sightings SELECT i, 1 + floor(6000 * pg_temp.u(i, 2)) FROM generate_series(1, 100000) i;
+VACUUM ANALYZE;

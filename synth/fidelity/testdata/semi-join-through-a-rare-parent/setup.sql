@@ -13,3 +13,4 @@ DO $$ BEGIN
   EXECUTE format('ALTER DATABASE %I SET enable_hashagg = off', current_database());
   EXECUTE format('ALTER DATABASE %I SET enable_sort = off', current_database());
 END $$;
+VACUUM ANALYZE;
