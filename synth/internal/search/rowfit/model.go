@@ -112,14 +112,15 @@ func (f *fitter) wholeRows(dim *table.Dim) int64 { return f.Sizes[dim.Table.Def]
 // distinct returns the number of values where more is known than ANALYZE's estimate, and else 0.
 func (f *fitter) distinct(dim *table.Dim) int64 {
 	rows := float64(f.wholeRows(dim))
-	if counted := f.needOf(dim).distinct; counted > 0 {
-		if dim.Column.Stats != nil && dim.Column.Stats.NullShare > 0 {
-			counted--
-		}
-		return min(counted, int64(rows))
+	var nullGroup int64 // a plan counts it, and the statistics do not
+	if dim.Column.Stats != nil && dim.Column.Stats.NullShare > 0 {
+		nullGroup = 1
 	}
+	if counted := f.needOf(dim).distinct; counted > 0 {
+		return min(counted-nullGroup, int64(rows))
+	}
+	least := float64(f.needOf(dim).leastDistinct - nullGroup)
 	// In a key of two columns, the rows that share a value in one all differ in the other.
-	least := float64(f.needOf(dim).leastDistinct - 1) // NULL may be one of them
 	for _, other := range keyPartners(dim) {
 		if top := denoised(other, f.wholeRows(dim)).Stats.Slot(catalog.CommonValues).Numbers; len(top) > 0 && !enumerated(dim.Column) {
 			least = max(least, float64(top[0])*rows)
