@@ -25,11 +25,19 @@ func (a *analyser) failing(filter string) func(branch) (branch, error) {
 
 // countRemoved records how many rows an operator's filter rejected.
 func (a *analyser) countRemoved(n *plan.Node, s scope) {
-	if _, cut := a.prefixes[n]; cut || n.Filter == "" || a.present[n] != "" {
+	if _, cut := a.prefixes[n]; cut || n.Filter == "" {
 		return
 	}
 	unfiltered := *n
 	unfiltered.Filter = ""
+	if key := a.present[n]; key != "" { // how far it read is known too roughly to tell a few rejected rows by
+		a.present[&unfiltered] = key
+		defer delete(a.present, &unfiltered)
+		removed := rejected(n, n.RemovedByFilter)
+		removed.change = a.failing(n.Filter)
+		a.emit(&unfiltered, s, removed)
+		return
+	}
 	if !s.firstMatch || n.Relation == "" {
 		a.emit(&unfiltered, s, total(n, n.RemovedByFilter))
 	}
