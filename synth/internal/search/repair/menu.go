@@ -91,6 +91,9 @@ func (m *menu) addSwaps(dim *table.Dim) {
 		level = keepDistributions
 		m.add(swap, keepOrder, one, pair{m.culprit, neighbour})
 	}
+	if m.keepsRuns(dim) {
+		level = keepDistributions
+	}
 	m.add(swap, level, one, pairs...)
 	for _, tied := range m.ties(dim) {
 		m.add(swap, keepDistributions, tied, pairs...)
@@ -101,12 +104,22 @@ func (m *menu) addSwaps(dim *table.Dim) {
 // fewPerCode reports whether all the rows of one code are few enough to change at once.
 func (m *menu) fewPerCode(dim *table.Dim) bool { return dim.Size() > m.state.Table.Rows/maxRelabelled }
 
+// trades reports whether two codes trading all their rows can bear on the count.
+func (m *menu) trades(dim *table.Dim) bool { return !m.Linear && (dim.Ref != nil || m.fewPerCode(dim)) }
+
+// keepsRuns reports whether such trades come before swaps, which would take rows out of their runs.
+func (m *menu) keepsRuns(dim *table.Dim) bool { return dim.Order.Run > 1 && m.trades(dim) }
+
 func (m *menu) addRelabels(dim *table.Dim) {
 	one := []*table.Dim{dim}
-	if !m.Linear && (dim.Ref != nil || m.fewPerCode(dim)) {
-		m.add(relabel, keepDistributions, one, pair{m.culprit, anyCode}, pair{m.culprit, nearbyCode})
+	if m.trades(dim) {
+		level := keepDistributions
+		if m.keepsRuns(dim) {
+			level = keepOrder
+		}
+		m.add(relabel, level, one, pair{m.culprit, anyCode}, pair{m.culprit, nearbyCode})
 		if m.Factor(dim) != nil {
-			m.add(relabel, keepDistributions, one, pair{anyRow, passingCode})
+			m.add(relabel, level, one, pair{anyRow, passingCode})
 		}
 	}
 	if dim.Unique {
