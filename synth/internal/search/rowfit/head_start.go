@@ -31,15 +31,17 @@ func (f *fitter) giveHeadStarts(quotas []*quota) {
 			if own >= q.headStart*float64(f.slice.Count) {
 				continue
 			}
-			narrower := slices.DeleteFunc(slices.Clone(related), func(other *quota) bool { return !narrows(other.tally.Constraint, q.tally.Constraint) })
-			if !slices.ContainsFunc(narrower, func(other *quota) bool { return other.tally.Low > max(own, other.headStart) }) {
-				continue
+			few, marks := own < min(q.headStart, float64(f.slice.Count)), spread
+			if few {
+				marks = along
 			}
-			for _, other := range narrower {
-				if own < min(q.headStart, float64(f.slice.Count)) {
-					along[other] = true
-				} else {
-					spread[other] = true
+			// A count that only looks the rows up, as under NOT EXISTS, is mostly of others and cannot go along.
+			dependent := slices.DeleteFunc(slices.Clone(related), func(other *quota) bool {
+				return !narrows(other.tally.Constraint, q.tally.Constraint) && (few || !looksUp(other.tally.Constraint, q.tally.Constraint))
+			})
+			if slices.ContainsFunc(dependent, func(other *quota) bool { return other.tally.Low > max(own, other.headStart) }) {
+				for _, other := range dependent {
+					marks[other] = true
 				}
 			}
 		}
@@ -67,10 +69,21 @@ func (f *fitter) roomInFirst(block *view.Block) float64 {
 
 // narrows reports whether one count is the other, or counts what is joined to the other's rows, as far as their conditions tell.
 func narrows(c, base *view.Constraint) bool {
-	own, wider := c.Terms[0], base.Terms[0]
-	if c == base || base.Measure != view.Rows || len(own.Sources) <= len(wider.Sources) {
-		return c == base
-	}
+	own, wider := c.Terms[0].Block, base.Terms[0].Block
+	return c == base || base.Measure == view.Rows && len(own.Sources) > len(wider.Sources) && includes(own, wider)
+}
+
+// looksUp reports whether a count has a subquery over another's rows.
+func looksUp(c, base *view.Constraint) (found bool) {
+	c.Terms[0].Walk(func(e *view.Expr) bool {
+		found = found || slices.ContainsFunc(e.Parts, func(part *view.Block) bool { return includes(part, base.Terms[0].Block) })
+		return !found
+	})
+	return found && base.Measure == view.Rows
+}
+
+// includes reports whether a block has all the tables and conditions of another.
+func includes(own, wider *view.Block) bool {
 	missing := func(cond *view.Expr) bool {
 		return !slices.ContainsFunc(own.Conds, func(other *view.Expr) bool {
 			return other.Op == cond.Op && (cond.Op != view.Leaf || other.Source.Table == cond.Source.Table && other.Column == cond.Column && other.SQL == cond.SQL)

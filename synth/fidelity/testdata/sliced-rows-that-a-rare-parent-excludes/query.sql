@@ -1,0 +1,1 @@
+SELECT count(*) FROM bottles WHERE batch_id NOT IN (SELECT id FROM batches WHERE recalled)
