@@ -2,9 +2,11 @@ package standin
 
 import (
 	"flag"
+	"math"
 	"math/big"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -46,6 +48,24 @@ func TestTextsKeepOrderLengthAndPrefixes(t *testing.T) {
 				t.Fatalf("%q becomes %q, after %q; the prefix becomes %q", real, out, previous, texts[prefix])
 			}
 			previous = out
+		}
+	})
+}
+
+func TestDigitsThatFitAnIntegerTypeStillDo(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		bits := rapid.SampledFrom([]int{32, 64}).Draw(t, "bits")
+		largest := int64(math.MaxInt64) >> (64 - bits)
+		p := NewTexts(seeded(rapid.Uint64().Draw(t, "seed")))
+		var texts []*Text
+		for _, n := range rapid.SliceOfN(rapid.Int64Range(largest/2, largest-1), 1, 200).Draw(t, "numbers") {
+			texts = append(texts, p.Add(strconv.FormatInt(n, 10), false))
+		}
+		drawAll(p)
+		for _, text := range texts {
+			if _, err := strconv.ParseInt(text.String(), 10, bits); err != nil || text.Public() {
+				t.Fatalf("%s becomes %s: %v", string(text.real), text, err)
+			}
 		}
 	})
 }

@@ -3,8 +3,10 @@ package standin
 import (
 	"cmp"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 )
@@ -124,7 +126,27 @@ func (p *Texts) Seal() []string {
 			t.public, t.word = w.public, w
 		}
 	}
+	p.capDigits(strconv.Itoa(math.MaxInt32))
+	p.capDigits(strconv.FormatInt(math.MaxInt64, 10))
 	return slices.Sorted(maps.Keys(p.byReal))
+}
+
+// capDigits keeps stand-ins below an integer type's limit if all the numbers of that length are, so that a cast still works.
+func (p *Texts) capDigits(limit string) {
+	found := false
+	for real := range p.byReal {
+		if len(real) == len(limit) && strings.Trim(real, digits) == "" {
+			if found = true; real >= limit {
+				return
+			}
+		}
+	}
+	for range p.prefixesOf(&Text{real: []rune(limit)}) {
+		return // the limit would have to start with that prefix's stand-in
+	}
+	if found && p.Alphabet == "" {
+		p.Add(limit, true)
+	}
 }
 
 // wordLetters are never used as filler, so a made-up word is found only where it was put.
