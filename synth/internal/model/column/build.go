@@ -21,6 +21,8 @@ type Spec struct {
 	Unique bool
 	// Apart asks that no two different ranges overlap.
 	Apart bool
+	// Dense asks for the numbers between those in use as spare values, so that the result of a sum is likely to be one.
+	Dense bool
 	// Checks are conditions over Variable that no value may make false.
 	// Those of the column's domain, and NOT NULL, need not be listed.
 	Checks []string
@@ -49,6 +51,8 @@ type Predicate struct {
 	SQL string
 	// Rows is the most rows that may have to pass, or 0 if that is unknown.
 	Rows int64
+	// Alone is set if all other rows must fail, since a count has no other condition to stop them.
+	Alone bool
 	// Distinct is the fewest distinct values that must pass, spare ones included.
 	// Those added for it differ, if they can, in the digits of values that pass already.
 	Distinct int64
@@ -144,6 +148,9 @@ func (b *builder) build(ctx context.Context) (*Domain, error) {
 		return nil, err
 	}
 	segments, err := b.layOut(ctx)
+	if err == nil {
+		segments, err = b.fillGaps(ctx, segments)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -61,7 +61,14 @@ func (o *Oracle) eval(ctx context.Context, d *Domain, sql string) ([]float64, er
 	if err != nil {
 		return nil, err
 	}
-	return e.results, e.probe(ctx, d.stretches(constants), stepwise)
+	if stepwise {
+		return e.results, e.narrow(ctx, d.stretches([]uint32{0, 1}, constants))
+	}
+	var starts []uint32
+	for _, s := range d.segments {
+		starts = append(starts, s.First)
+	}
+	return e.results, e.probe(ctx, d.stretches(starts, constants))
 }
 
 // orderedLikeServer reports whether codes are certain to ascend as the server sees them through these casts.
@@ -125,12 +132,9 @@ func (o *Oracle) computer(ctx context.Context, failure *error) witness.Compute {
 // stretch is the codes from, up to but not including to.
 type stretch struct{ from, to uint32 }
 
-// stretches cuts the runs again on both sides of each constant.
-func (d *Domain) stretches(constants []point) []stretch {
-	cuts := []uint32{uint32(d.Len())}
-	for _, s := range d.segments {
-		cuts = append(cuts, s.First)
-	}
+// stretches cuts the codes at those starts, and on both sides of each constant.
+func (d *Domain) stretches(starts []uint32, constants []point) []stretch {
+	cuts := append(starts, uint32(d.Len()))
 	for _, constant := range constants {
 		code, _ := d.search(constant.key)
 		cuts = append(cuts, code, min(code+1, uint32(d.Len())))
@@ -228,14 +232,42 @@ func (s stretch) probes(n uint32) []uint32 {
 	return codes
 }
 
+// narrow evaluates a condition that changes only at its constants. Where two probes disagree all the same, it looks between them.
+func (e *evaluation) narrow(ctx context.Context, stretches []stretch) error {
+	for len(stretches) > 0 {
+		var probes [][]uint32
+		for _, s := range stretches {
+			probes = append(probes, s.probes(uint32(max(2, 4*probesPerStretch/len(stretches)))))
+		}
+		if err := e.some(ctx, slices.Concat(probes...)); err != nil {
+			return err
+		}
+		stretches = nil
+		for _, codes := range probes {
+			for i, to := range codes[1:] {
+				from := codes[i]
+				if e.differ(from, to) && to > from+1 {
+					stretches = append(stretches, stretch{from + 1, to})
+					continue
+				}
+				for code := from + 1; code < to; code++ {
+					e.results[code] = e.results[from]
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func (e *evaluation) differ(a, b uint32) bool {
+	return math.Float64bits(e.results[a]) != math.Float64bits(e.results[b])
+}
+
 // probe evaluates a condition in full only on the stretches where a few probes disagree.
-// A stepwise condition changes only at its constants, so a stretch's ends are enough.
-func (e *evaluation) probe(ctx context.Context, stretches []stretch, stepwise bool) error {
+func (e *evaluation) probe(ctx context.Context, stretches []stretch) error {
 	probes := make([][]uint32, len(stretches))
 	for i, s := range stretches {
-		if _, spelled := e.domain.segment(s.from).values.(pointList); stepwise {
-			probes[i] = s.probes(2)
-		} else if spelled {
+		if _, spelled := e.domain.segment(s.from).values.(pointList); spelled {
 			probes[i] = s.probes(s.to - s.from)
 		} else {
 			probes[i] = s.probes(probesPerStretch)
@@ -252,7 +284,7 @@ func (e *evaluation) probe(ctx context.Context, stretches []stretch, stepwise bo
 		}
 		changes := 0
 		for j, code := range probes[i][1:] {
-			if math.Float64bits(e.results[code]) != math.Float64bits(e.results[probes[i][j]]) {
+			if e.differ(code, probes[i][j]) {
 				changes++
 			}
 		}

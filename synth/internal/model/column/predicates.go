@@ -1,6 +1,7 @@
 package column
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -30,6 +31,7 @@ func (b *builder) readPredicates(ctx context.Context) error {
 	for _, p := range b.Predicates {
 		if at := slices.IndexFunc(b.conditions, func(c condition) bool { return !c.isCheck && c.SQL == p.SQL }); at >= 0 {
 			b.conditions[at].Rows = max(b.conditions[at].Rows, p.Rows)
+			b.conditions[at].Alone = b.conditions[at].Alone || p.Alone
 			b.conditions[at].Distinct = max(b.conditions[at].Distinct, p.Distinct)
 			continue
 		}
@@ -184,9 +186,9 @@ func (b *builder) lacking(d *Domain, c condition, results []float64) shortage {
 	need := func(rows int64) int {
 		return int(max(minWitnesses, math.Ceil(perRow*float64(min(rows, b.Rows-b.nulls)))))
 	}
-	s := shortage{need(c.Rows), need(b.Rows - b.nulls - c.Rows)}
-	if c.Rows == 0 {
-		s = shortage{need(b.Rows / 1000), need(b.Rows / 1000)}
+	s := shortage{need(cmp.Or(c.Rows, b.Rows/1000)), need(b.Rows / 1000)}
+	if c.Alone && c.Rows > 0 {
+		s.fail = need(b.Rows - b.nulls - c.Rows)
 	}
 	wanted := s
 	for _, run := range d.segments[1:] {

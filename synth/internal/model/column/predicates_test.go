@@ -73,7 +73,7 @@ func TestWitnesses(t *testing.T) {
 				if i < len(c.many) {
 					want = 225
 				}
-				spec.Predicates = []Predicate{{SQL: sql, Rows: 300}}
+				spec.Predicates = []Predicate{{SQL: sql, Rows: 300, Alone: true}}
 				d := f.build(spec)
 				f.sameAsServer(d, sql)
 				for _, side := range []string{" IS TRUE", " IS NOT TRUE"} {

@@ -1,6 +1,9 @@
 package table
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Codes is an array of codes, each in as few bytes as the largest needs. One of its slices is set.
 type Codes struct {
@@ -44,4 +47,16 @@ func (c *Codes) Set(i int32, code uint32) {
 	default:
 		c.Large[i] = code
 	}
+}
+
+// Clone returns a copy.
+func (c *Codes) Clone() Codes {
+	return Codes{slices.Clone(c.Small), slices.Clone(c.Medium), slices.Clone(c.Large)}
+}
+
+// CopyFrom takes the codes of a clone, and stays where it is in memory.
+func (c *Codes) CopyFrom(other Codes) {
+	copy(c.Small, other.Small)
+	copy(c.Medium, other.Medium)
+	copy(c.Large, other.Large)
 }

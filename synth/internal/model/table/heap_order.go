@@ -1,7 +1,6 @@
 package table
 
 import (
-	"cmp"
 	"math"
 	"math/bits"
 	"runtime"
@@ -25,15 +24,13 @@ type Order struct {
 	Strict bool
 	// Run is how many rows that are neighbours by value lie together. Sorted is then a share of such runs.
 	Run int64
-	// Like, if set, is another column whose correlation counts.
-	Like *catalog.Column
 	// Jitter is the length of the stretches within which rows are then shuffled.
 	Jitter int64
 	Seed   uint64
 }
 
 func newOrder(table *catalog.Table, def *catalog.Column, order Order) Order {
-	stats := cmp.Or(order.Like, def).Stats
+	stats := def.Stats
 	correlation := stats.Slot(catalog.Correlation).Numbers
 	if len(correlation) == 0 {
 		return order

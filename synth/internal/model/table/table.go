@@ -47,10 +47,14 @@ type Dim struct {
 	Codes  Codes
 	Order  Order
 	Unique bool
+	// Follows is a dimension whose rows were given the same code of this one, if they agree in that.
+	Follows *Dim
 	// Frozen is set once an earlier table depends on where the codes are.
 	Frozen bool
 	Placed bool
 
+	// shared is set while a snapshot has the same Codes.
+	shared bool
 	size   int
 	banned []uint64
 	// roots holds the rows of a self-referencing table that must go on referring to nothing.

@@ -41,7 +41,9 @@ type Constraint struct {
 	Rejected *float64
 	// Rounded is set when the range comes from a rounded mean, and Tied when its ends lie exactly between two printed numbers.
 	Rounded, Tied bool
-	Firmness      Firmness
+	// Waits is set on a count of groups that is not to be lowered until the parents have been revisited.
+	Waits    bool
+	Firmness Firmness
 	// Kind and Name are for people. Name is set for a Hard constraint.
 	Kind, Name string
 	Queries    []string
@@ -49,8 +51,11 @@ type Constraint struct {
 	Conflict string
 }
 
-// PagesKind is the Kind of a count of the heap pages on which rows lie.
-const PagesKind = "pages"
+// The Kind of a count of the heap pages on which rows lie, and of one that no plan shows.
+const (
+	PagesKind = "pages"
+	HintKind  = "hint"
+)
 
 // Term is one block of a constraint. Share is the part of the count that it is expected to give.
 type Term struct {
@@ -70,7 +75,43 @@ const smoothing = 10
 var weights = map[Firmness]float64{Hard: 1e9, Observed: 1, Weak: 0.003, Hint: 1e-6}
 
 // Weight says how much the constraint's miss counts beside others of the same ratio.
-func (c *Constraint) Weight() float64 { return weights[c.Firmness] }
+// A count over few tables ranks higher, since it has fewer other ways to be met, and the counts above it rest on it.
+func (c *Constraint) Weight() float64 {
+	return weights[c.Firmness] / float64(len(c.Terms[0].Tables()))
+}
+
+// Loss grows with the square of a small distance, so that the search can pass through small misses, but hardly with a large one.
+// So a count that is far off takes little from those that are met.
+func (c *Constraint) Loss(count, low, high float64) float64 {
+	miss := Miss(count, low, high)
+	if miss == 0 || c.Firmness == Hard {
+		return math.Abs(miss)
+	}
+	const knee, step = 0.1, 0.03
+	d := (c.Distance(count, low, high) + min(c.Cliff(miss), step)) / knee
+	return math.Log1p(d*d) * knee * knee
+}
+
+// Cliff returns the further distance at which a plan shows a miss, if it then prints another mean.
+func (c *Constraint) Cliff(miss float64) float64 {
+	if !c.Rounded || math.IsInf(c.High, 1) || math.Abs(miss) <= c.Margin() {
+		return 0
+	}
+	return min((c.High-c.Low)/(c.Low+c.High+smoothing), 0.5)
+}
+
+// Margin returns how far within a rounded range the count should stay. At its very end the mean could be printed either way,
+// and a small mean also tips over if the number of loops is a little off.
+func (c *Constraint) Margin() float64 {
+	switch width := c.High - c.Low; {
+	case !c.Rounded || math.IsInf(width, 1) || width <= 10 && (!c.Tied || width < 2):
+		return 0
+	case width > c.High/4:
+		return math.Ceil(width / 30)
+	default:
+		return math.Ceil(width / 500)
+	}
+}
 
 // Distance returns the logarithm of the ratio by which a count lies outside the range.
 // So 0 rows for 5 is further off than 900 for 1,000.

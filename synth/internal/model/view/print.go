@@ -86,7 +86,7 @@ func (p printer) expr(e *Expr) string {
 	switch e.Op {
 	case Leaf:
 		if p.canonical {
-			return p.names[e.Source] + catalog.Quote(e.Column) + strconv.Quote(e.SQL)
+			return p.names[e.Source] + catalog.Quote(e.Column) + strconv.Quote(e.SQL) + strconv.FormatBool(e.Value == NullStandIn)
 		}
 		text := strings.ReplaceAll(e.SQL, column.Variable, p.names[e.Source]+"."+e.Column)
 		if strings.Contains(text, " OR ") {

@@ -7,6 +7,7 @@
 package view
 
 import (
+	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -61,17 +62,40 @@ const (
 	Call Op = "call"
 
 	// These range over the rows of Parts, one after the other.
-	Exists Op = "exists"
-	Count  Op = "count"
-	Sum    Op = "sum" // further outputs weigh a row, as they do for Avg
-	Avg    Op = "avg"
-	Min    Op = "min"
-	Max    Op = "max"
-	First  Op = "first"
-	Lookup Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
-	Misses Op = "misses" // how many rows come before the first whose output is true
-	Prefix Op = "prefix" // whether Args sort no later than the outputs of the Value-th row
+	Exists    Op = "exists"
+	Count     Op = "count"
+	Sum       Op = "sum"
+	Avg       Op = "avg"
+	Deviation Op = "stddev"
+	Min       Op = "min"
+	Max       Op = "max"
+	First     Op = "first"
+	Lookup    Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
+	Misses    Op = "misses" // how many rows come before the first whose output is true
+	Prefix    Op = "prefix" // whether Args sort no later than the outputs of the Value-th row
 )
+
+// NullStandIn is what NULL counts as among the keys of a group. It is the Value of a Leaf that is read so.
+const NullStandIn = -math.MaxFloat64
+
+// AsKey returns a value that is equal for two rows if GROUP BY puts them together, as it does NULLs.
+func AsKey(e *Expr) *Expr {
+	if e.Op != Leaf {
+		return Apply(Coalesce, e, Num(NullStandIn))
+	}
+	if def := e.Source.Table.Column(e.Column); e.Plain() && (def.NotNull || def.Stats != nil && def.Stats.NullShare == 0) {
+		return e
+	}
+	key := *e
+	key.Value = NullStandIn
+	return &key
+}
+
+// Weighs reports whether an aggregate's further outputs weigh each row.
+func (op Op) Weighs() bool { return op == Sum || op == Avg || op == Deviation }
+
+// OfSample is the Value of a Deviation that divides by one row less.
+const OfSample = 1
 
 // LastFirst is the Value of a Misses whose rows are tried against their physical order.
 const LastFirst = -1

@@ -13,13 +13,15 @@ import (
 
 // aggregateKind says how an aggregate function is modelled.
 type aggregateKind struct {
-	op         view.Op
-	takesTruth bool
+	op                          view.Op
+	takesTruth, sample, squared bool
 }
 
 var aggregates = map[string]aggregateKind{
 	"count": {op: view.Count}, "sum": {op: view.Sum}, "avg": {op: view.Avg}, "min": {op: view.Min}, "max": {op: view.Max},
-	"bool_or": {view.Max, true}, "bool_and": {view.Min, true}, "every": {view.Min, true},
+	"bool_or": {op: view.Max, takesTruth: true}, "bool_and": {op: view.Min, takesTruth: true}, "every": {op: view.Min, takesTruth: true},
+	"stddev": {op: view.Deviation, sample: true}, "stddev_samp": {op: view.Deviation, sample: true}, "stddev_pop": {op: view.Deviation},
+	"variance": {op: view.Deviation, sample: true, squared: true}, "var_samp": {op: view.Deviation, sample: true, squared: true}, "var_pop": {op: view.Deviation, squared: true},
 }
 
 func kindOf(call *pg.FuncCall) aggregateKind { return aggregates[sqltext.LastName(call.GetFuncname())] }
@@ -27,7 +29,7 @@ func kindOf(call *pg.FuncCall) aggregateKind { return aggregates[sqltext.LastNam
 // aggregate turns a call such as sum(x) into a subquery over the newest grouping that knows x.
 func (a *analyser) aggregate(call *pg.FuncCall, b branch) (*view.Expr, error) {
 	op := kindOf(call).op
-	if call.GetAggDistinct() && (op == view.Sum || op == view.Avg) {
+	if call.GetAggDistinct() && op.Weighs() {
 		return nil, fmt.Errorf("a %s of distinct values is not modelled", op)
 	}
 	err := fmt.Errorf("%w %s()", errUnknownName, op)
@@ -85,6 +87,8 @@ func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr
 	result := &view.Expr{Op: op}
 	if op == view.Avg && group.size >= largeGroup {
 		result.Value = view.Steady
+	} else if kindOf(call).sample {
+		result.Value = view.OfSample
 	}
 	for _, o := range operands {
 		switch {
@@ -97,12 +101,15 @@ func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr
 				return nil, err
 			}
 			outputs := []*view.Expr{o.value}
-			if op == view.Sum || op == view.Avg {
+			if op.Weighs() {
 				outputs = append(outputs, o.weights...)
 			}
 			o.weights = nil
 			result.Parts = append(result.Parts, o.block(outputs...))
 		}
+	}
+	if kindOf(call).squared {
+		return view.Apply(view.Multiply, result, result), nil
 	}
 	return result, nil
 }

@@ -40,9 +40,10 @@ type analyser struct {
 	prefixes map[*plan.Node]float64
 	// present holds, for a scan that ended at the first NULL, that column.
 	present map[*plan.Node]string
-	// lookups holds, for the inner side of a left join that finds at most one row, that side.
-	lookups map[*view.Source]*view.Block
+	// lookups holds, for the inner side of a left join that finds at most one row, that side in each partition.
+	lookups map[*view.Source][]*view.Block
 	trees   map[string]*pg.Node
+	folds   map[foldKey]string
 
 	described, depth int
 
@@ -55,7 +56,7 @@ func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
 		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{}, present: map[*plan.Node]string{},
-		lookups: map[*view.Source]*view.Block{}, trees: map[string]*pg.Node{}, layouts: map[*catalog.Column]Layout{},
+		lookups: map[*view.Source][]*view.Block{}, folds: map[foldKey]string{}, trees: map[string]*pg.Node{}, layouts: map[*catalog.Column]Layout{},
 	}
 }
 

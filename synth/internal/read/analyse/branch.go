@@ -23,9 +23,11 @@ type branch struct {
 	sources []*view.Source
 	conds   []*view.Expr
 	weights []*view.Expr
-	names   *binding
-	groups  []*grouping
-	window  *window
+	// ids tell its rows apart: the positions of its sources, or the keys of the groups that they were merged into.
+	ids    []*view.Expr
+	names  *binding
+	groups []*grouping
+	window *window
 	// output is the top operator's output list, in terms of names.
 	output []string
 	// share is the branch's expected part of the union.
@@ -71,6 +73,7 @@ func (b branch) join(inner branch) branch {
 	inner.sources = slices.Concat(b.sources, inner.sources)
 	inner.conds = slices.Concat(b.conds, inner.conds)
 	inner.weights = slices.Concat(b.weights, inner.weights)
+	inner.ids = slices.Concat(b.ids, inner.ids)
 	inner.share *= b.share
 	return inner
 }

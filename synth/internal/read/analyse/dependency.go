@@ -85,3 +85,36 @@ func sideOf(block *view.Block, source *view.Source, counts map[string]float64, r
 	}
 	return side, len(filtered.Outputs) > 0
 }
+
+// finestKeyHints lets a count of groups wait for a parent that gives several of its keys, since one of them may fix the others,
+// as a brand does its category. The joined rows themselves must have no more groups by that one alone.
+func finestKeyHints(c *view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+	if len(c.Terms) > 1 || math.IsInf(c.High, 1) {
+		return nil
+	}
+	block := *c.Terms[0].Block
+	largest := slices.MaxFunc(block.Sources, func(a, b *view.Source) int { return cmp.Compare(sizes[a.Table], sizes[b.Table]) })
+	values := func(key *view.Expr) float64 {
+		return key.Source.Table.Column(key.Column).Stats.DistinctIn(float64(sizes[key.Source.Table]))
+	}
+	keys := block.Outputs
+	identified := func(source *view.Source) bool { // by a key of the groups, so that its other columns add none
+		return slices.ContainsFunc(source.Table.Columns, func(def *catalog.Column) bool {
+			return source.Table.UniqueWithin([]string{def.Name}) && slices.ContainsFunc(keys, func(key *view.Expr) bool {
+				return key.Source == source && key.Column == def.Name || block.Equates(key, view.Column(source, def.Name))
+			})
+		})
+	}
+	block.Outputs = slices.DeleteFunc(slices.Clone(keys), func(key *view.Expr) bool {
+		return key.Op == view.Leaf && key.Source != largest && slices.ContainsFunc(keys, func(finer *view.Expr) bool {
+			return finer.Plain() && finer.Source == key.Source && cmp.Or(cmp.Compare(values(finer), values(key)), cmp.Compare(finer.Column, key.Column)) > 0 &&
+				!identified(key.Source)
+		})
+	})
+	if c.Waits = len(block.Outputs) < len(keys); !c.Waits {
+		return nil
+	}
+	derived := hint(c, view.Distinct, &block, 0, c.High)
+	derived.Firmness = c.Firmness // it follows from the count, and is no guess
+	return []*view.Constraint{derived}
+}

@@ -136,7 +136,7 @@ func (a *analyser) describeScan(n *plan.Node, in branch) (branch, error) {
 
 func (a *analyser) addTable(in branch, table *catalog.Table, alias string) branch {
 	source := &view.Source{Table: table, Alias: alias}
-	in.sources = append(slices.Clip(in.sources), source)
+	in.sources, in.ids = append(slices.Clip(in.sources), source), append(slices.Clip(in.ids), view.Row(source))
 	return in.bind(binding{alias: alias, source: source, resolve: func(name string) (*view.Expr, error) {
 		if table.Column(name) == nil {
 			return nil, errUnknownName

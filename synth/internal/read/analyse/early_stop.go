@@ -201,6 +201,12 @@ func (a *analyser) reached(n *plan.Node) bool {
 	return !known || n.Loops > 1 || n.Rows.Mean >= limit
 }
 
+// takesOne reports whether the LIMIT over an operator is 1.
+func (a *analyser) takesOne(input *plan.Node) bool {
+	limit, known := a.statement.limitOver(input)
+	return known && limit == 1
+}
+
 // skipsRows reports whether a Limit has an OFFSET.
 func skipsRows(limit *plan.Node) bool { return inputs(limit)[0].Rows.Mean > limit.Rows.Mean }
 
@@ -244,20 +250,33 @@ func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
 
 // firstRow lets later conditions use the columns of the row that comes first, as in "each order's latest payment".
 func (a *analyser) firstRow(input *plan.Node, rows []branch, in branch) (out branch, known bool) {
-	keys := a.outputOrder(input)
-	if len(rows) != 1 || len(keys) == 0 || !onlyTables(rows[0], in) {
+	scans, sides := orderedInputs(input), make([]*view.Block, len(rows))
+	if len(rows) == 0 || len(rows) > 4*maxGroupedBranches || len(scans) != 1 && len(scans) != len(rows) {
 		return in, false
 	}
-	position, err := a.position(keys, rows[0])
-	if err != nil {
-		return in, false
+	for i, row := range rows {
+		scan := scans[min(i, len(scans)-1)]
+		keys := a.outputOrder(input)
+		if keys == nil {
+			keys = a.sortKeys(scan)
+		}
+		position, err := a.position(keys, row)
+		if err != nil || len(keys) == 0 || !onlyTables(row, in) || !slices.EqualFunc(row.sources, rows[0].sources, sameTree) {
+			return in, false
+		}
+		if scan.Direction == "Backward" {
+			position[len(keys)] = negative(position[len(keys)]) // equal keys then come against their physical order
+		}
+		sides[i] = row.block(position...)
 	}
-	if scan := orderedInput(input); scan != nil && scan.Direction == "Backward" {
-		position[len(keys)] = negative(position[len(keys)]) // equal keys then come against their physical order
-	}
-	out = a.lookUp(in, rows[0], position...)
+	out = a.lookUp(in, rows[0], sides...)
 	out.output = rows[0].output
 	return out, true
+}
+
+// sameTree reports whether two sources are one table, or partitions of one.
+func sameTree(x, y *view.Source) bool {
+	return x.Table == y.Table || len(x.Table.Parents) > 0 && slices.Equal(x.Table.Parents, y.Table.Parents)
 }
 
 // visitStopped models how far an operator was read before its parent had enough: the counts below hold within that prefix.
@@ -267,6 +286,9 @@ func (a *analyser) visitStopped(child *plan.Node, s scope) {
 	}
 	input := orderedInput(child)
 	s.stopped = child.Loops != 1 || !a.cut(input)
+	if s.stopped && child.Type == "Append" && child.Rows.Mean <= 1 && a.takesOne(child) {
+		s.firstMatch = true
+	}
 	a.visit(child, s)
 	if s.stopped || input == child && input.Filter == "" {
 		return

@@ -96,6 +96,9 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 				b = in.join(row).where(view.Apply(view.Not, exists(earlier))).times(shareAmong(blocks(tied)))
 			}
 		}
+		if ids, err := a.values(keys, row); err == nil && !slices.ContainsFunc(ids, (*view.Expr).Correlated) {
+			b.ids = slices.Concat(in.ids, ids)
+		}
 		b.groups = append(slices.Clip(b.groups), group)
 		return []branch{b}, nil
 	})
@@ -136,7 +139,7 @@ func (a *analyser) agreeing(row branch, ownKeys []string, other branch, theirKey
 	}
 	theirs, err := a.values(theirKeys, other)
 	for i := range min(len(own), len(theirs)) {
-		other = other.where(view.Apply(view.Equal, own[i], theirs[i]))
+		other = other.where(view.Apply(view.Equal, view.AsKey(own[i]), view.AsKey(theirs[i])))
 	}
 	return other, err
 }
@@ -153,10 +156,8 @@ func (a *analyser) countGroups(n *plan.Node, s scope) {
 	groups := total(n, n.RemovedByFilter)
 	groups.kind, groups.keys = "groups", keys
 	if a.correlated(n) && len(s.driver) > 0 {
-		driverSources := len(s.driver[0].sources)
-		groups.extraKeys = func(b branch) []*view.Expr {
-			return rowIDs(branch{sources: b.sources[:min(driverSources, len(b.sources))]}, 0)
-		}
+		driving := len(s.driver[0].ids)
+		groups.extraKeys = func(b branch) []*view.Expr { return b.ids[:min(driving, len(b.ids))] }
 	} else {
 		groups.low, groups.high, groups.perView = n.Rows.Mean+n.RemovedByFilter, n.Rows.Mean+n.RemovedByFilter, true
 	}

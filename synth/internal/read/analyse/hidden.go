@@ -203,7 +203,7 @@ func (a *analyser) countLookupsInFunctions(n *plan.Node, table *catalog.Table, s
 					return b.where(view.Apply(view.Equal, value, view.Column(b.sources[len(b.sources)-1], key))), err
 				},
 				extraKeys: func(b branch) []*view.Expr {
-					keys := rowIDs(b, 0)
+					keys := slices.Clone(b.ids)
 					keys[len(keys)-1] = view.Apply(view.Floor, view.Apply(view.Divide, keys[len(keys)-1], perPage))
 					return keys
 				}})

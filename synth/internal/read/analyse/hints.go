@@ -29,7 +29,7 @@ func hints(constraints, derived []*view.Constraint, sizes map[*catalog.Table]int
 		derived = append(derived, alternativeHints(c)...)
 		derived = append(derived, candidateHints(c)...)
 		if c.Measure == view.Distinct {
-			derived = append(derived, varietyHints(c, sizes)...)
+			derived = append(append(derived, varietyHints(c, sizes)...), finestKeyHints(c, sizes)...)
 		}
 		stopsEarly := slices.ContainsFunc(c.Terms[0].Conds, func(cond *view.Expr) bool { return cond.Op == view.Prefix })
 		if len(c.Terms) != 1 || len(c.Terms[0].Sources) < 2 || len(c.Terms[0].Weights) > 0 || stopsEarly {
@@ -113,7 +113,7 @@ func (a *analyser) hintRareMatches(join, inner *plan.Node) {
 func hint(from *view.Constraint, measure view.Measure, block *view.Block, low, high float64) *view.Constraint {
 	return &view.Constraint{
 		Measure: measure, Terms: []view.Term{{Block: block, Share: 1}}, Low: low, High: high,
-		Firmness: view.Hint, Kind: "hint", Queries: slices.Clone(from.Queries[:1]),
+		Firmness: view.Hint, Kind: view.HintKind, Queries: slices.Clone(from.Queries[:1]),
 	}
 }
 

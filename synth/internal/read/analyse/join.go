@@ -2,6 +2,7 @@ package analyse
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -141,11 +142,13 @@ func onlyTables(inner, outer branch) bool {
 
 // lookUp models a left join that cannot multiply rows. It adds nothing until a
 // column is used, which keeps an ORM's dozen left joins from becoming 4,096 branches.
-// With a position, it is the first of several matches.
-func (a *analyser) lookUp(b, match branch, position ...*view.Expr) branch {
-	side := match.block(position...)
+// The sides are those of the match in each partition. With outputs to order them by, it is the first of several matches.
+func (a *analyser) lookUp(b, match branch, sides ...*view.Block) branch {
+	if sides == nil {
+		sides = []*view.Block{match.block()}
+	}
 	for _, source := range match.sources {
-		a.lookups[source] = side
+		a.lookups[source] = sides
 	}
 	b.names = match.names
 	return b
@@ -153,9 +156,15 @@ func (a *analyser) lookUp(b, match branch, position ...*view.Expr) branch {
 
 // throughLookup turns a leaf on the inner side of such a join into a subquery.
 func (a *analyser) throughLookup(leaf *view.Expr) *view.Expr {
-	side := a.lookups[leaf.Source]
-	if side == nil {
+	sides := a.lookups[leaf.Source]
+	if sides == nil {
 		return leaf
 	}
-	return &view.Expr{Op: view.Lookup, Parts: []*view.Block{{Sources: side.Sources, Conds: side.Conds, Outputs: append([]*view.Expr{leaf}, side.Outputs...)}}}
+	lookup := &view.Expr{Op: view.Lookup}
+	for _, side := range sides {
+		own := *leaf
+		own.Source = side.Sources[slices.Index(sides[0].Sources, leaf.Source)]
+		lookup.Parts = append(lookup.Parts, &view.Block{Sources: side.Sources, Conds: side.Conds, Outputs: append([]*view.Expr{&own}, side.Outputs...)})
+	}
+	return lookup
 }

@@ -56,12 +56,11 @@ func heapVisits(n *plan.Node, table *catalog.Table) (visits float64, keys []*cat
 func pagesOf(rows, pages float64) float64 { return pages * -math.Expm1(-rows/pages) }
 
 // readLayout compares the pages that a scan visited with those that its column's correlation explains.
-// If they are far fewer it returns them, and else 0.
-func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) float64 {
+func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	visits, keys := heapVisits(n, table)
 	rows, size, pages := rowsRead(n), estimatedRows(table), float64(table.Size.Pages)
 	if visits <= 0 || rows < 1.5*n.Loops {
-		return 0
+		return
 	}
 	// A bitmap visits a page once. So does an index scan, among the rows of one value.
 	together, perPage, correlation := rows/n.Loops, size/pages, correlationOf(keys[0])
@@ -74,14 +73,13 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) float64 {
 	case visits < 0.7*expected:
 		jumps := max(visits-n.Loops-rows/perPage, 0) / (rows - n.Loops) / (1 - 0.99*correlation)
 		a.noteLayout(keys[0], Layout{Run: int64(math.Ceil(1 / max(jumps, 1/(8*perPage), 4/size)))})
-		return visits
 	case visits > 1.4*expected+fewRows/2:
 		stretch := 2.0 // in pages
 		reached := func() float64 {
 			return expected + correlation*rows/together*pagesOf(together, stretch)*(1-1/stretch)
 		}
 		if reached() > 2*visits { // the least shuffle would go further than none
-			return 0
+			return
 		}
 		for stretch < min(pages, 4*together+16) && reached() < visits {
 			stretch *= 1.2
@@ -92,5 +90,4 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) float64 {
 			}
 		}
 	}
-	return 0
 }

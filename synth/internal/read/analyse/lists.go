@@ -134,6 +134,7 @@ func (a *analyser) listedRows(n *plan.Node) [][]*view.Expr {
 	for _, element := range arrayElements(a.unnested(n)) {
 		rows = append(rows, []*pg.Node{element})
 	}
+	rows = append(rows, a.series(n)...)
 	if n.Type == "Values Scan" && len(a.statement.lists) == 1 && len(a.statement.lists[0]) <= maxSpelledOut {
 		for _, row := range a.statement.lists[0] {
 			rows = append(rows, row.GetList().GetItems())
@@ -152,4 +153,21 @@ func (a *analyser) listedRows(n *plan.Node) [][]*view.Expr {
 		listed = append(listed, values)
 	}
 	return listed
+}
+
+// series returns the rows of a short generate_series.
+func (a *analyser) series(n *plan.Node) (rows [][]*pg.Node) {
+	call, err := a.parse(n.FunctionCall)
+	args, length := call.GetFuncCall().GetArgs(), int32(min(n.Rows.Mean+n.RemovedByFilter, math.MaxInt32))
+	if err != nil || functionName(call) != "generate_series" || len(args) < 2 || length > maxSpelledOut {
+		return nil
+	}
+	for i := range length {
+		distance := pg.MakeAConstIntNode(int64(i), 0)
+		if len(args) > 2 {
+			distance = operator("*", distance, args[2])
+		}
+		rows = append(rows, []*pg.Node{operator("+", args[0], distance)})
+	}
+	return rows
 }

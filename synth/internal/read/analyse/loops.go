@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"math"
 	"slices"
 	"strings"
 
@@ -21,6 +22,12 @@ func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
 	case n.Relationship == "InitPlan":
 		own.stopped = len(n.Output) == 0 && n.Type != "Aggregate"
 	case strings.Contains(conditions, "hashed "+name+")"):
+		if reached := (measurement{low: min(n.Loops, 1), quiet: true, perView: true}); !strings.Contains(conditions, "alternatives: ") {
+			if n.Loops > 0 { // it runs for the first row that needs it
+				reached.high = math.Inf(1)
+			}
+			a.countReaching(parent, n, s, reached)
+		}
 	case !printsSubplan(conditions, name):
 		own = a.drivenByOutput(parent, n, s)
 		own.stopped = own.stopped || n.Rows.Mean > 1 || len(n.Output) == 0
@@ -92,8 +99,19 @@ func asInput(n *plan.Node) *plan.Node {
 	return &input
 }
 
-// drivenByFilter returns the scope of a subplan in a filter, and counts the rows that get as far as it.
+// drivenByFilter returns the scope of a subplan in a filter.
 func (a *analyser) drivenByFilter(parent, n *plan.Node, s scope) scope {
+	reached := measurement{low: n.Loops, high: n.Loops, quiet: true}
+	if n.Loops == 0 { // PostgreSQL 13 may have run a hashed twin in its place
+		reached.high = math.Inf(1)
+	}
+	own, test := a.countReaching(parent, n, s, reached)
+	own.stopped = own.stopped || test.GetAExpr() == nil // EXISTS, ANY and ALL stop at the row that decides
+	return own
+}
+
+// countReaching counts the rows that get as far as a subplan in a filter. It returns them as a scope, and the test that holds the subplan.
+func (a *analyser) countReaching(parent, n *plan.Node, s scope, reached measurement) (scope, *pg.Node) {
 	before, name := *parent, subplanName(n)
 	filter, joining := &before.Filter, parent.JoinType == "Inner" && printsSubplan(parent.JoinFilter, name)
 	if joining {
@@ -101,7 +119,7 @@ func (a *analyser) drivenByFilter(parent, n *plan.Node, s scope) scope {
 	}
 	guards, test := a.guards(*filter, name)
 	if test == nil {
-		return scope{processes: s.processes, repeats: s.repeats, stopped: true}
+		return scope{processes: s.processes, repeats: s.repeats}, nil
 	}
 	*filter = strings.Join(guards, " AND ")
 	if read, cut := a.prefixes[parent]; cut {
@@ -109,12 +127,10 @@ func (a *analyser) drivenByFilter(parent, n *plan.Node, s scope) scope {
 		defer delete(a.prefixes, &before)
 	}
 	// A join with a unique inner side tries no more pairs after a match.
-	if len(guards) > 0 && n.Loops > 0 && (!joining || !parent.InnerUnique) {
-		a.emit(&before, s, measurement{low: n.Loops, high: n.Loops, quiet: true})
+	if len(guards) > 0 && (!joining || !parent.InnerUnique) {
+		a.emit(&before, s, reached)
 	}
-	own := a.drivenBy(&before, n, s)
-	own.stopped = own.stopped || test.GetAExpr() == nil // EXISTS, ANY and ALL stop at the row that decides
-	return own
+	return a.drivenBy(&before, n, s), test
 }
 
 // guards returns the conditions under which a filter gets as far as a subplan, and the test that holds

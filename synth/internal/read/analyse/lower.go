@@ -11,6 +11,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
 
@@ -56,15 +57,16 @@ func (a *analyser) values(texts []string, b branch) ([]*view.Expr, error) {
 	return a.lowerAll(trees, b)
 }
 
-// expression parses a text and puts each generated column's definition in its place.
+// expression parses a text and puts each generated column's definition in its place. The tree must not be changed.
 func (a *analyser) expression(text string, b branch) (*pg.Node, error) {
 	tree, err := a.parse(text)
-	if err != nil {
-		return nil, err
+	mayBeGenerated := func(node *pg.Node) bool { return a.schema.generated[sqltext.LastName(node.GetColumnRef().GetFields())] }
+	if err != nil || len(a.schema.generated) == 0 || !sqltext.Contains(tree, mayBeGenerated) {
+		return tree, err
 	}
-	tree = proto.Clone(tree).(*pg.Node)
+	tree = proto.CloneOf(tree)
 	sqltext.WalkNodes(tree, func(node *pg.Node) bool {
-		if node.GetColumnRef() == nil {
+		if !mayBeGenerated(node) {
 			return true
 		}
 		name, e, failed := b.find(referenceName(node.GetColumnRef()))
@@ -132,15 +134,11 @@ func (a *analyser) lower(tree *pg.Node, b branch) (*view.Expr, error) {
 // Where replace is given, it may put a constant in the place of each input.
 func (a *analyser) fold(tree *pg.Node, b branch, replace func(*view.Expr) *view.Expr) (*view.Expr, error) {
 	folded := &view.Expr{Op: view.Const}
-	tree = proto.Clone(tree).(*pg.Node)
+	inputs, key := map[*pg.Node]string{}, foldKey{tree: tree}
 	var err error
 	single := true
 	sqltext.WalkNodes(tree, func(node *pg.Node) bool {
-		if err != nil || !single {
-			return false
-		}
-		if usesSubplan(node) {
-			single = false
+		if single = single && !usesSubplan(node); err != nil || !single {
 			return false
 		}
 		e, isInput, failed := a.input(node, b)
@@ -153,28 +151,42 @@ func (a *analyser) fold(tree *pg.Node, b branch, replace func(*view.Expr) *view.
 		if e.Op == view.Leaf && folded.Op == view.Const {
 			folded = view.Column(e.Source, e.Column)
 		}
-		if single = e.Op == view.Const || e.Op == view.Leaf && e.Source == folded.Source && e.Column == folded.Column; single {
-			var inner *pg.Node
-			inner, err = a.parse(e.SQL)
-			node.Node = inner.GetNode()
-		}
+		single = e.Op == view.Const || e.Op == view.Leaf && e.Source == folded.Source && e.Column == folded.Column
+		inputs[node], key.inputs = e.SQL, key.inputs+e.SQL+"\x00"
 		return false
 	})
 	if err != nil || !single {
 		return nil, err
 	}
-	if folded.Op == view.Leaf && a.keepsValue(tree, folded) {
+	if folded.Op == view.Leaf && inputs[tree.GetTypeCast().GetArg()] == column.Variable && a.keepsValue(tree, folded) {
 		return folded, nil
 	}
-	folded.SQL, err = sqltext.DeparseExpression(tree)
+	if a.folds[key] == "" {
+		tree = sqltext.Replaced(tree, func(node *pg.Node) (inner *pg.Node) {
+			if sql, isInput := inputs[node]; isInput && err == nil {
+				inner, err = a.parse(sql)
+			}
+			return inner
+		})
+		if err == nil {
+			a.folds[key], err = sqltext.DeparseExpression(tree)
+		}
+	}
+	folded.SQL = a.folds[key]
 	return folded, err
+}
+
+// foldKey is a tree with the SQL of its inputs. The same is folded for each count above its operator.
+type foldKey struct {
+	tree   *pg.Node
+	inputs string
 }
 
 // keepsValue reports whether the tree is the cast to text that plans print around every varchar.
 func (a *analyser) keepsValue(tree *pg.Node, leaf *view.Expr) bool {
 	cast := tree.GetTypeCast()
 	column := leaf.Source.Table.Column(leaf.Column)
-	return cast.GetArg().GetColumnRef() != nil && sqltext.LastName(cast.GetTypeName().GetNames()) == "text" &&
+	return sqltext.LastName(cast.GetTypeName().GetNames()) == "text" &&
 		len(cast.GetTypeName().GetArrayBounds()) == 0 && column != nil && slices.Contains([]string{"text", "varchar"}, a.schema.base(column).Name.Name)
 }
 

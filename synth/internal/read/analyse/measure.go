@@ -141,7 +141,7 @@ func (a *analyser) emit(n *plan.Node, s scope, m measurement) {
 		if m.keys != nil || m.extraKeys != nil {
 			return
 		}
-		m = s.cached(m, func(b branch) []*view.Expr { return rowIDs(b, len(s.driver[0].sources)) })
+		m = s.cached(m, func(b branch) []*view.Expr { return slices.Clone(b.ids[min(len(s.driver[0].ids), len(b.ids)):]) })
 	}
 	a.record(n, rows, m)
 }

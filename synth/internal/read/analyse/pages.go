@@ -2,6 +2,7 @@ package analyse
 
 import (
 	"math"
+	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
@@ -25,7 +26,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	if err != nil || table.Size.Pages < fewPages || rowsRead(n) < fewRows {
 		return
 	}
-	clustered := a.readLayout(n, table)
+	a.readLayout(n, table)
 	if _, cut := a.prefixes[n]; cut || s.stopped {
 		return
 	}
@@ -35,15 +36,13 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	switch {
 	case n.Type == "Bitmap Heap Scan" && n.Loops == 1 && n.LossyHeapBlocks == 0 && n.RemovedByRecheck == 0 && n.ExactHeapBlocks > 0:
 		m.low, m.high = math.Floor(n.ExactHeapBlocks*(1-pageSlack)), math.Ceil(n.ExactHeapBlocks*(1+pageSlack))
-	case s.repeats == 1 && s.cacheKeys == nil && scatteredVisits(n, table) > 0:
-		m.low, m.high = scatteredVisits(n, table), math.Inf(1)
-	case s.repeats == 1 && s.cacheKeys == nil && n.Loops > 1 && clustered > 0 && rowsRead(n) < manyRows:
-		m.high = math.Ceil(clustered * (1 + pageSlack))
-	case s.repeats == 1 && s.cacheKeys == nil && n.Type == "Bitmap Heap Scan" && n.Loops > 1 && n.ExactHeapBlocks > max(4*n.Loops, 5*fewRows) && rowsRead(n) < manyRows:
-		m.low, m.high = math.Floor(n.ExactHeapBlocks*(1-2*pageSlack)), math.Inf(1)
+	case n.Loops > 1:
+		if m.low, m.high = distinctVisits(n, table); s.repeats != 1 || m.high == 0 {
+			return
+		}
 	case n.Type != "Index Scan" || n.IndexCond == "" || index == nil || index.Method != "btree" || buffers == 0:
 		return
-	case n.Loops == 1 && buffers < rowsRead(n)/2:
+	case buffers < rowsRead(n)/2:
 		// Where real pages begin is not known, so lone pages would each touch two. Stretches of pages are counted instead.
 		stretch = math.Ceil(min(buffers/4, 16))
 		m.high = math.Ceil(buffers / stretch)
@@ -54,8 +53,12 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		return
 	}
 	perPage := view.Num(stretch * max(1, estimatedRows(table)/float64(table.Size.Pages)))
+	m.keys, s.cacheKeys = s.cacheKeys, nil // under a cache it runs once for each key
 	m.extraKeys = func(b branch) []*view.Expr {
-		keys := rowIDs(b, 0) // the rows that drive the scan, and then its own
+		keys := slices.Clone(b.ids) // the rows that drive the scan, and then its own
+		if m.keys != nil {
+			keys = keys[len(keys)-1:]
+		}
 		keys[len(keys)-1] = view.Apply(view.Floor, view.Apply(view.Divide, keys[len(keys)-1], perPage))
 		return keys
 	}
@@ -64,15 +67,18 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	a.emit(&unfiltered, s, m)
 }
 
-// scatteredVisits returns a lower bound on the heap pages that a repeated index scan visited, if that is about one
-// for each row although the column is in physical order. Replies, say, follow their post only loosely in time.
-// Otherwise it returns 0.
-func scatteredVisits(n *plan.Node, table *catalog.Table) float64 {
+// distinctVisits returns the range of the different heap pages that each run of a repeated scan met, summed, or zeros if that says little.
+func distinctVisits(n *plan.Node, table *catalog.Table) (low, high float64) {
 	visits, keys := heapVisits(n, table)
-	if keys == nil || n.Loops < fewRows || rowsRead(n) < 1.5*n.Loops || correlationOf(keys[0]) < 0.9 || visits < 0.55*rowsRead(n) || visits > rowsRead(n)+n.Loops/2 {
-		return 0
+	rows := rowsRead(n)
+	if keys == nil || rows < 1.5*n.Loops || visits < n.Loops/2 || rows > manyRows && (correlationOf(keys[0]) < 0.9 || visits < rows/2) {
+		return 0, 0
 	}
-	return math.Floor(min(visits, rowsRead(n)) * (1 - pageSlack/2))
+	// Where a second column orders the rows, the scan may come back to a page.
+	if len(keys) == 1 || correlationOf(keys[1]) > 0.9 || rows/n.Loops < float64(table.Size.Pages)/4 {
+		low = math.Floor(min(visits, rows) * (1 - pageSlack))
+	}
+	return low, math.Ceil(visits*(1+pageSlack) + n.Loops*pageSlack)
 }
 
 // likelyMatches says where in its range the rows of a repeated lookup in a unique index lay, or returns 0.

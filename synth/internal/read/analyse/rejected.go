@@ -41,16 +41,16 @@ func (a *analyser) countRemoved(n *plan.Node, s scope) {
 	if !s.firstMatch || n.Relation == "" {
 		a.emit(&unfiltered, s, total(n, n.RemovedByFilter))
 	}
-	if n.Relation != "" && (!s.stopped || s.firstMatch) {
+	if !s.stopped || n.Relation != "" && s.firstMatch {
 		a.countRejected(n, s)
 	}
 }
 
 // countRejected counts on their own the rows that a repeated scan threw away.
 // The two means are rounded apart, so their sum alone would let this one tip over.
-// It does so too for the few that a subquery's filter threw away, which the search would otherwise seldom come upon.
+// It does so too for the few that a filter threw away from some of a table's rows, which the search would otherwise seldom come upon.
 func (a *analyser) countRejected(n *plan.Node, s scope) {
-	few := n.Type == "Subquery Scan" && n.Loops == 1 && !s.firstMatch && n.RemovedByFilter < 0.2*n.Rows.Mean
+	few := (n.Relation == "" || n.IndexCond+n.RecheckCond != "") && n.Loops == 1 && !s.firstMatch && n.RemovedByFilter < 0.2*n.Rows.Mean && (n.RemovedByFilter > 0 || n.Relation == "")
 	if !few && (n.Loops <= s.processes || !a.correlated(n)) {
 		return
 	}
@@ -60,7 +60,7 @@ func (a *analyser) countRejected(n *plan.Node, s scope) {
 		return
 	}
 	removed.change = a.failing(n.Filter)
-	if kept := total(n); few || kept.high-kept.low > 0.2*removed.low {
+	if kept := total(n); few || kept.high-kept.low > 0.1*removed.low {
 		a.emit(&unfiltered, s, removed)
 	}
 }
@@ -92,7 +92,10 @@ func (a *analyser) countPairs(n *plan.Node, s scope) {
 	pairs.JoinType, pairs.JoinFilter, pairs.Filter = "Inner", "", ""
 	switch {
 	case n.JoinType == "Inner" && n.Filter == "":
-		a.emit(&pairs, s, total(n, n.RemovedByJoinFilter))
+		if a.emit(&pairs, s, total(n, n.RemovedByJoinFilter)); n.RemovedByJoinFilter > 0 && n.RemovedByJoinFilter < 0.2*n.Rows.Mean && n.Loops <= s.processes {
+			removed.change = a.failing(n.JoinFilter)
+			a.emit(&pairs, s, removed)
+		}
 	case n.JoinType == "Semi" || n.JoinType == "Anti":
 		removed.weak, removed.change = true, a.missing(n)
 		if sharesRows(n) || n.Loops == 1 {

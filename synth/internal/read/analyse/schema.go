@@ -12,12 +12,19 @@ import (
 type schema struct {
 	*catalog.Snapshot
 	byName map[string][]*catalog.Table
+	// generated holds the names of the generated columns.
+	generated map[string]bool
 }
 
 func newSchema(snapshot *catalog.Snapshot) *schema {
-	s := &schema{Snapshot: snapshot, byName: map[string][]*catalog.Table{}}
+	s := &schema{Snapshot: snapshot, byName: map[string][]*catalog.Table{}, generated: map[string]bool{}}
 	for _, table := range snapshot.Tables {
 		s.byName[table.Name.Name] = append(s.byName[table.Name.Name], table)
+		for _, column := range table.Columns {
+			if column.Generated != "" {
+				s.generated[column.Name] = true
+			}
+		}
 	}
 	return s
 }

@@ -147,7 +147,7 @@ func roomForPartitions(snapshot *catalog.Snapshot, rows map[*catalog.Table]int64
 						block.Conds = append(block.Conds, &view.Expr{Op: view.Leaf, Source: block.Sources[0], Column: key.ReferencedColumns[i], SQL: sql})
 					}
 				}
-				rule.Terms = append(rule.Terms, view.Term{Block: block, Share: float64(rows[parent]) + 1})
+				rule.Terms = append(rule.Terms, view.Term{Block: block, Share: 1})
 			}
 			// Two tables that are partitioned alike have the room already.
 			if len(rule.Terms[0].Conds) > 0 && !slices.ContainsFunc(leaves[key.References], func(parent *catalog.Table) bool { return parent.PartitionBound == table.PartitionBound }) {

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
@@ -97,16 +98,22 @@ func (a *analyser) extreme(child *plan.Node, output []string, position int, b br
 	if err != nil {
 		return nil, err
 	}
-	if orderedInput(child) == nil || len(rows) != 1 || position < 0 || position >= len(output) {
+	if len(orderedInputs(child)) == 0 || len(rows) == 0 || position < 0 || position >= len(output) {
 		return nil, errors.New("it depends on which row a subquery's LIMIT kept")
 	}
-	rows[0].output = output
+	for i := range rows {
+		rows[i].output = output
+	}
 	result, err := a.outputOver(view.Min, rows, position)
 	if err != nil {
 		return nil, err
 	}
 	returned := result.Parts[0].Outputs[0]
-	for _, key := range a.outputOrder(child) {
+	order := a.outputOrder(child)
+	if order == nil {
+		order = a.sortKeys(orderedInputs(child)[0])
+	}
+	for _, key := range order {
 		text, order := splitDirection(key)
 		e, err := a.value(text, rows[0])
 		if err == nil && e.Plain() && returned.Plain() && e.Source == returned.Source && e.Column == returned.Column {
@@ -151,6 +158,7 @@ func (a *analyser) outputOver(op view.Op, rows []branch, position int) (*view.Ex
 // quantified models ANY (test) and ALL (test) as PostgreSQL 17 prints them, with the subplan's columns inside the test.
 func (a *analyser) quantified(test *pg.Node, all bool, b branch) (*view.Expr, error) {
 	var n *plan.Node
+	test = proto.CloneOf(test)
 	sqltext.WalkNodes(test, func(node *pg.Node) bool {
 		found, position, err := a.subplanOf(node)
 		if err == nil {

@@ -285,12 +285,3 @@ func sharesRows(n *plan.Node) bool {
 	}
 	return sharesRows(children[0]) || n.Type == "Append" && slices.ContainsFunc(children, sharesRows)
 }
-
-// rowIDs returns the positions of the sources that b has beyond those of the driver.
-func rowIDs(b branch, driverSources int) []*view.Expr {
-	var ids []*view.Expr
-	for _, source := range b.sources[min(driverSources, len(b.sources)):] {
-		ids = append(ids, view.Row(source))
-	}
-	return ids
-}

@@ -34,9 +34,12 @@ type compiler struct {
 	// changing is the table being fitted. All others are final.
 	changing *table.Table
 
-	indexes    map[indexKey]*index
+	indexes    map[indexID]*index
 	byDim      map[*table.Dim][]*index // of the changing table
 	memos      map[memoKey][]uint8
+	slots      map[[2]*float64]*[]int32 // by the values of a probe and of a key
+	keyValues  map[*float64][]float64   // values with the stand-in for NULL
+	results    map[string]*results
 	constants  map[string]float64
 	snapshots  []*snapshot
 	boundaries map[string]*boundary
@@ -44,6 +47,11 @@ type compiler struct {
 	// inTrial is set while a change is measured, and lost if the server could not be asked.
 	inTrial bool
 	lost    error
+	// compared lists the dimensions whose values are compared. While watching, watched gathers the comparisons made for watchedRow.
+	compared   []*table.Dim
+	watching   bool
+	watchedRow int32
+	watched    []Comparison
 	// version counts the changes that were kept.
 	version int64
 	// epoch changes whenever a row does, which voids what subqueries remember.
@@ -83,7 +91,19 @@ func (c *compiler) values(e *view.Expr) []float64 {
 	if err != nil {
 		c.fail(fmt.Errorf("evaluating a condition on %s: %w", e.Column, err))
 	}
-	return values
+	if err != nil || e.Value != view.NullStandIn {
+		return values
+	}
+	if c.keyValues[&values[0]] == nil {
+		keys := slices.Clone(values)
+		for code, value := range keys {
+			if math.IsNaN(value) {
+				keys[code] = view.NullStandIn
+			}
+		}
+		c.keyValues[&values[0]] = keys
+	}
+	return c.keyValues[&values[0]]
 }
 
 func (c *compiler) leaf(e *view.Expr, s scope) number {
@@ -131,8 +151,10 @@ func (c *compiler) expr(e *view.Expr, s scope) number {
 			c.constants[e.SQL] = value
 		}
 		return constant(value)
-	case view.Exists, view.Count, view.Sum, view.Avg, view.Min, view.Max, view.First, view.Lookup, view.Misses:
+	case view.Exists, view.Count, view.Sum, view.Avg, view.Deviation, view.Min, view.Max, view.First, view.Lookup, view.Misses:
 		return c.subquery(e, s)
+	case view.Equal, view.Less, view.LessEqual:
+		return c.comparison(e, s)
 	case view.Call:
 		return c.call(e, s)
 	case view.Prefix:
@@ -225,14 +247,16 @@ func connective(args []number, deciding float64) number {
 func (c *compiler) reads(b *view.Block) bool { return slices.Contains(b.Tables(), c.changing.Def) }
 
 // hashOf mixes values into one key. Different values collide once in 2^64.
-func hashOf(values []number) uint64 {
-	hash := uint64(len(values))
+func hashOf(values []number) (hash uint64) {
 	for _, value := range values {
-		x := value() + 0 // turns -0 into 0
-		if math.IsNaN(x) {
-			x = math.MaxFloat64
-		}
-		hash = table.Mix(hash + math.Float64bits(x))
+		hash = mixed(hash, value())
 	}
 	return hash
+}
+
+func mixed(hash uint64, value float64) uint64 {
+	if math.IsNaN(value) {
+		value = math.MaxFloat64
+	}
+	return table.Mix(hash + math.Float64bits(value+0) + 1) // adding 0 turns -0 into 0
 }

@@ -41,7 +41,7 @@ func (s *State) supplier(part *view.Block, source *view.Source) *Supplier {
 		row := inner[source]
 		return func() float64 { rows = append(rows, *row); return 1 }
 	}})
-	return &Supplier{Dims: s.dimsRead(site{source: source, home: part}), rows: func() []int32 {
+	return &Supplier{Dims: s.dimsRead(source, part), rows: func() []int32 {
 		rows, s.limit = rows[:0], s.steps+s.allowance(part)
 		walk()
 		return rows

@@ -1,7 +1,11 @@
 package livecount
 
 import (
+	"cmp"
+	"fmt"
 	"math"
+	"math/bits"
+	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -10,17 +14,24 @@ import (
 // longChain is the length from which finding a row's place by walking its chain is too slow.
 const longChain = 128
 
+type indexID struct {
+	table *table.Table
+	name  string
+}
+
+// indexKey is one column of an index. Without values, the index is by code.
 type indexKey struct {
-	field       table.Field
-	sql, sieves string
+	dim    *table.Dim
+	values []float64 // by code
 }
 
 // index chains together the rows that have the same value. It is built on first use.
+// With several keys a chain may hold other rows too, and with none there is one chain.
 type index struct {
-	dim *table.Dim
-	// values holds each code's value. Without it, the index is by code.
-	values []float64
-	sieves sieves
+	table *table.Table
+	name  string
+	keys  []indexKey
+	sieve *sieve
 
 	// Whole numbers that lie close together are their own slots. Others take their rank.
 	low   float64
@@ -32,31 +43,43 @@ type index struct {
 	previous   []int32 // made when a row first leaves a long chain
 }
 
-func (c *compiler) indexOn(key *view.Expr) *index {
-	return c.indexFor(indexKey{field: c.field(key), sql: key.SQL}, c.values(key))
+func (x *index) id() indexID { return indexID{x.table, x.name} }
+
+func (c *compiler) indexOn(t *table.Table, keys []*view.Expr) *index {
+	x := &index{table: t}
+	for _, key := range keys {
+		x.keys, x.name = append(x.keys, indexKey{c.field(key).Dim, c.values(key)}), x.name+fmt.Sprintf("%q%q%g", key.Column, key.SQL, key.Value)
+	}
+	return x
 }
 
-func (c *compiler) indexFor(key indexKey, values []float64) *index {
-	if c.indexes[key] == nil {
-		x := &index{dim: key.field.Dim, values: values}
-		if c.err != nil {
-			return x // never run
-		}
-		c.indexes[key] = x
-		if x.dim.Table == c.changing {
-			c.byDim[x.dim] = append(c.byDim[x.dim], x)
+// register returns the index that is kept up to date in this one's place.
+func (c *compiler) register(x *index) *index {
+	if known := c.indexes[x.id()]; known != nil || c.err != nil { // after a failure it is never run
+		return cmp.Or(known, x)
+	}
+	c.indexes[x.id()] = x
+	var dims []*table.Dim
+	if x.sieve != nil {
+		dims = slices.Clone(x.sieve.dims)
+	}
+	for _, key := range x.keys {
+		dims = append(dims, key.dim)
+	}
+	for _, dim := range dims {
+		if x.table == c.changing && !slices.Contains(c.byDim[dim], x) {
+			c.byDim[dim] = append(c.byDim[dim], x)
 		}
 	}
-	return c.indexes[key]
+	return x
 }
 
 func (x *index) build() {
-	x.head = table.Array[int32](x.chooseSlots())
+	x.head, x.next, x.previous, x.chains = table.Array[int32](x.chooseSlots()), table.Array[int32](x.table.Rows), nil, 0
 	for i := range x.head {
 		x.head[i] = -1
 	}
-	x.next = table.Array[int32](x.dim.Table.Rows)
-	for row := int32(x.dim.Table.Rows) - 1; row >= 0; row-- {
+	for row := int32(x.table.Rows) - 1; row >= 0; row-- {
 		x.link(row)
 	}
 	for _, first := range x.head {
@@ -67,21 +90,26 @@ func (x *index) build() {
 }
 
 func (x *index) chooseSlots() int {
-	if x.values == nil {
-		return x.dim.Size()
+	switch {
+	case len(x.keys) == 0:
+		return 1
+	case len(x.keys) > 1:
+		return 1 << bits.Len(uint(x.table.Rows))
+	case x.keys[0].values == nil:
+		return x.keys[0].dim.Size()
 	}
-	low, high, whole := math.Inf(1), math.Inf(-1), true
-	for _, value := range x.values {
+	values, low, high, whole := x.keys[0].values, math.Inf(1), math.Inf(-1), true
+	for _, value := range values {
 		if !math.IsNaN(value) {
 			low, high, whole = min(low, value), max(high, value), whole && value == math.Floor(value)
 		}
 	}
-	if whole && low <= high && high-low < 5*float64(len(x.values))+1000 {
+	if whole && low <= high && high-low < 5*float64(len(values))+1000 {
 		x.low = low
 		return int(high-low) + 1
 	}
-	x.ranks, x.slots = newRanks(x.values), table.Array[int32](len(x.values))
-	for code, value := range x.values {
+	x.ranks, x.slots = newRanks(values), table.Array[int32](len(values))
+	for code, value := range values {
 		x.slots[code] = x.ranks.of(value)
 	}
 	return len(x.ranks.sorted)
@@ -89,21 +117,61 @@ func (x *index) chooseSlots() int {
 
 // slotOf returns the slot of a row's value, or -1 for NULL and for a row that is left out.
 func (x *index) slotOf(row int32) int32 {
-	switch code := x.dim.Codes.Get(row); {
-	case !x.sieves.admit(row):
+	if x.sieve != nil && !x.sieve.admit(row) {
 		return -1
-	case x.values == nil:
+	}
+	if len(x.keys) != 1 {
+		hash := uint64(0)
+		for _, key := range x.keys {
+			value := key.values[key.dim.Codes.Get(row)]
+			if hash = mixed(hash, value); math.IsNaN(value) {
+				return -1
+			}
+		}
+		return int32(hash & uint64(len(x.head)-1))
+	}
+	switch code, values := x.keys[0].dim.Codes.Get(row), x.keys[0].values; {
+	case values == nil:
 		return int32(code)
 	case x.ranks != nil:
 		return x.slots[code]
-	case math.IsNaN(x.values[code]):
+	case math.IsNaN(values[code]):
 		return -1
 	default:
-		return int32(x.values[code] - x.low)
+		return int32(values[code] - x.low)
 	}
 }
 
-// find returns the first row with that value, or -1.
+// firstFor is find for the value of another column's code. It remembers where each code leads, which saves the search for its rank.
+func (x *index) firstFor(values []float64, code uint32, known *[]int32) int32 {
+	if x.ranks == nil || x.head == nil {
+		return x.find(values[code])
+	}
+	if *known == nil {
+		*known = table.Array[int32](len(values))
+	}
+	slot := &(*known)[code]
+	if *slot == 0 {
+		*slot = x.ranks.of(values[code]) + 2
+	}
+	if *slot == 1 {
+		return -1
+	}
+	return x.head[*slot-2]
+}
+
+// first returns the first row of the chain for those values of the keys, or -1.
+func (x *index) first(probes []number) int32 {
+	if len(probes) == 1 {
+		return x.find(probes[0]())
+	}
+	if x.head == nil {
+		x.build()
+	}
+	return x.head[hashOf(probes)&uint64(len(x.head)-1)]
+}
+
+// find is first for an index with one key.
 func (x *index) find(value float64) int32 {
 	if x.head == nil {
 		x.build()
@@ -171,8 +239,8 @@ func (x *index) before(row, first int32) int32 {
 func (s *State) RowsWith(rows []int32, dim *table.Dim, code uint32, limit int) ([]int32, bool) {
 	x := s.indexByCode(dim, code)
 	value := float64(code)
-	if x.values != nil {
-		value = x.values[code]
+	if values := x.keys[0].values; values != nil {
+		value = values[code]
 	}
 	for row := x.find(value); row >= 0; row = x.next[row] {
 		if dim.Codes.Get(row) != code {
@@ -189,9 +257,12 @@ func (s *State) RowsWith(rows []int32, dim *table.Dim, code uint32, limit int) (
 // indexByCode returns an index that finds a code's rows among few others. One that is there already saves the memory of another.
 func (s *State) indexByCode(dim *table.Dim, code uint32) *index {
 	for _, x := range s.byDim[dim] {
-		if x.values == nil || x.head != nil && x.sieves == nil && x.chains >= dim.Size()/8 && !math.IsNaN(x.values[code]) {
+		if len(x.keys) != 1 || x.sieve != nil {
+			continue
+		}
+		if values := x.keys[0].values; values == nil || x.head != nil && x.chains >= dim.Size()/8 && !math.IsNaN(values[code]) {
 			return x
 		}
 	}
-	return s.indexFor(indexKey{field: table.Field{Dim: dim}}, nil)
+	return s.register(&index{table: s.Table, name: dim.Column.Name, keys: []indexKey{{dim: dim}}})
 }

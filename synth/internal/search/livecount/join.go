@@ -1,6 +1,7 @@
 package livecount
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -158,35 +159,59 @@ func (c *compiler) soleDim(part *view.Block) (dim *table.Dim, source *view.Sourc
 	return dim, source
 }
 
-// access is a way to find the rows of a source: by an equality, or else by reading them all.
+// access is a way to find the rows of a source: by equalities, or else by reading them all.
 type access struct {
-	source     *view.Source
-	cond       *view.Expr
-	key, probe *view.Expr
-	rows       float64
+	source *view.Source
+	// settled is the condition that the rows are then known to meet, if there is one.
+	settled      *view.Expr
+	keys, probes []*view.Expr
+	rows         float64
 }
+
+// shortChain is the number of rows per value up to which a further key is not worth an index of its own.
+const shortChain = 6
 
 // bestAccess returns the source that is expected to give the fewest rows.
 func (c *compiler) bestAccess(b *view.Block) access {
-	best := access{rows: math.Inf(1)}
-	for _, source := range b.Sources {
-		if rows := float64(c.tables[source.Table].Rows) + 0.5; rows < best.rows {
-			best = access{source: source, rows: rows}
-		}
-	}
-	for _, cond := range b.Conds {
-		if cond.Op != view.Equal || len(cond.Args) != 2 {
-			continue
-		}
-		for i, key := range cond.Args {
-			if probe := cond.Args[1-i]; key.Op == view.Leaf && !isBound(key, b.Sources) && isBound(probe, b.Sources) {
-				if rows := c.rowsPerValue(key); rows < best.rows || best.cond == nil && best.rows > 2 {
-					best = access{source: key.Source, cond: cond, key: key, probe: probe, rows: rows}
-				}
-			}
+	var best access
+	for i, source := range b.Sources {
+		way := c.accessTo(source, b)
+		if i == 0 || way.cost() < best.cost() {
+			best = way
 		}
 	}
 	return best
+}
+
+// cost puts off reading a whole table, unless it has a row or so.
+func (way access) cost() float64 {
+	if len(way.keys) == 0 && way.rows > 2 {
+		return way.rows + math.MaxInt32
+	}
+	return way.rows
+}
+
+func (c *compiler) accessTo(source *view.Source, b *view.Block) access {
+	var ways []access
+	for _, cond := range b.Conds {
+		for i, key := range cond.Args {
+			if cond.Op == view.Equal && len(cond.Args) == 2 && key.Op == view.Leaf && key.Source == source && isBound(cond.Args[1-i], b.Sources) {
+				ways = append(ways, access{source, cond, []*view.Expr{key}, []*view.Expr{cond.Args[1-i]}, c.rowsPerValue(key)})
+			}
+		}
+	}
+	all := float64(c.tables[source.Table].Rows)
+	if len(ways) == 0 {
+		return access{source: source, rows: all + 0.5}
+	}
+	slices.SortStableFunc(ways, func(x, y access) int { return cmp.Compare(x.rows, y.rows) })
+	way := ways[0]
+	for _, next := range ways[1:] {
+		if dim := c.field(next.keys[0]).Dim; way.rows > shortChain && !slices.ContainsFunc(way.keys, func(key *view.Expr) bool { return c.field(key).Dim == dim }) {
+			way = access{source, nil, append(way.keys, next.keys...), append(way.probes, next.probes...), 1 + way.rows*next.rows/all}
+		}
+	}
+	return way
 }
 
 func (c *compiler) rowsPerValue(key *view.Expr) float64 {
@@ -209,30 +234,36 @@ func (c *compiler) loop(b *view.Block, s scope, g goal) number {
 	inner, row := s.with(way.source)
 	rest := c.join(&view.Block{
 		Sources: slices.DeleteFunc(slices.Clone(b.Sources), func(source *view.Source) bool { return source == way.source }),
-		Conds:   slices.DeleteFunc(slices.Clone(b.Conds), func(cond *view.Expr) bool { return cond == way.cond }),
+		Conds:   slices.DeleteFunc(slices.Clone(b.Conds), func(cond *view.Expr) bool { return cond == way.settled }),
 		Weights: b.Weights,
 	}, inner, g)
-	if way.cond == nil {
-		rows := int32(c.tables[way.source.Table].Rows)
-		sieves, _ := c.sievesOn(way.source, b.Conds)
-		return func() (sum float64) {
-			for at := range rows {
-				if !sieves.admit(at) {
-					c.steps++
-				} else if *row = at; !c.step(rest, &sum, g.any) {
-					break
-				}
-			}
-			return sum
-		}
-	}
-	probe, getIndex := c.expr(way.probe, s), c.indexWithin(way, b.Conds)
+	first, getIndex, rows := c.probe(way, s), c.indexWithin(way, b), int32(c.tables[way.source.Table].Rows)
 	return func() (sum float64) {
-		index := getIndex()
-		for *row = index.find(probe()); *row >= 0 && c.step(rest, &sum, g.any); *row = index.next[*row] {
+		if index := getIndex(); index != nil {
+			for *row = first(index); *row >= 0 && c.step(rest, &sum, g.any); *row = index.next[*row] {
+			}
+		} else {
+			for *row = 0; *row < rows && c.step(rest, &sum, g.any); *row++ {
+			}
 		}
 		return sum
 	}
+}
+
+// probe compiles the search for the first row of an access.
+func (c *compiler) probe(way access, s scope) func(*index) int32 {
+	probes := c.exprs(way.probes, s)
+	if len(probes) != 1 || way.probes[0].Op != view.Leaf || c.err != nil {
+		return func(x *index) int32 { return x.first(probes) }
+	}
+	leaf := way.probes[0]
+	values, codes, row := c.values(leaf), c.field(leaf).Dim.Codes, s[leaf.Source]
+	key := [2]*float64{&values[0], &c.values(way.keys[0])[0]}
+	if c.slots[key] == nil {
+		c.slots[key] = new([]int32)
+	}
+	known := c.slots[key]
+	return func(x *index) int32 { return x.firstFor(values, codes.Get(*row), known) }
 }
 
 // step adds one row's count to a sum, and reports whether the loop should go on.

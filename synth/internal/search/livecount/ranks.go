@@ -21,8 +21,8 @@ func newRanks(values []float64) *ranks {
 	slices.Sort(sorted)
 	r := &ranks{sorted: slices.Compact(sorted)}
 	stretches := len(r.sorted)/2 + 1
-	if len(r.sorted) > 1 {
-		r.low, r.scale = r.sorted[0], float64(stretches)/(r.sorted[len(r.sorted)-1]-r.sorted[0])
+	if len(r.sorted) > 2 { // the least may stand in for NULL, far below the others
+		r.low, r.scale = r.sorted[1], float64(stretches)/(r.sorted[len(r.sorted)-1]-r.sorted[1])
 	}
 	r.starts = table.Array[int32](stretches + 1)
 	for _, value := range r.sorted {

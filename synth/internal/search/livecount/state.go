@@ -25,13 +25,14 @@ type State struct {
 	Table   *table.Table
 	Tallies []*Tally
 
+	counts      map[*Tally]bool
 	terms       []*term
 	occurrences []*Occurrence
 	classes     []*Classes
 	words       int
 	// live has the occurrences that are being counted, and indirect those that look at other rows of the table.
-	live, assumed, indirect bitset
-	readers                 map[*table.Dim]bitset
+	live, assumed, indirect, rules bitset
+	readers                        map[*table.Dim]bitset
 
 	// sign says whether keys that are met come (1), go (-1) or are only looked at (0).
 	sign int32
@@ -44,10 +45,10 @@ type State struct {
 
 // NewState starts on a table whose dimensions are modelled but need not be placed.
 func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Table]*table.Table, changing *table.Table) *State {
-	return &State{Table: changing, changed: map[*table.Dim]int64{}, compiler: compiler{
+	return &State{Table: changing, counts: map[*Tally]bool{}, changed: map[*table.Dim]int64{}, compiler: compiler{
 		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
-		indexes: map[indexKey]*index{}, byDim: map[*table.Dim][]*index{},
-		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, boundaries: map[string]*boundary{},
+		indexes: map[indexID]*index{}, byDim: map[*table.Dim][]*index{}, slots: map[[2]*float64]*[]int32{},
+		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, results: map[string]*results{}, keyValues: map[*float64][]float64{}, boundaries: map[string]*boundary{},
 		answers: map[*column.Function]map[uint64]float64{},
 	}}
 }
@@ -85,6 +86,9 @@ func (s *State) Classes(dim *table.Dim) *Classes {
 	return nil
 }
 
+// Counts reports whether a tally is one of its own.
+func (s *State) Counts(tally *Tally) bool { return s.counts[tally] }
+
 // Steps returns the number of rows visited so far. It measures work without a clock.
 func (s *State) Steps() int64 { return s.steps }
 
@@ -93,7 +97,7 @@ func (s *State) Seal() {
 	s.words = len(s.occurrences)/64 + 1
 	newSet := func() bitset { return make(bitset, s.words) }
 	s.live, s.assumed, s.indirect, s.readers = newSet(), newSet(), newSet(), map[*table.Dim]bitset{}
-	s.trial.affected, s.trial.scope, s.trial.mask = newSet(), newSet(), newSet()
+	s.rules, s.trial.affected, s.trial.scope, s.trial.mask = newSet(), newSet(), newSet(), newSet()
 	for _, dim := range s.Table.Dims {
 		s.readers[dim] = newSet()
 	}
@@ -103,10 +107,12 @@ func (s *State) Seal() {
 		c.passes = slices.Repeat([]uint64{^uint64(0)}, c.Len()*s.words)
 	}
 	for _, tally := range s.Tallies {
-		tally.bits = newSet()
+		tally.bits, s.counts[tally] = newSet(), true
 	}
 	for _, o := range s.occurrences {
-		o.Tally.bits.set(o.bit)
+		if o.Tally.bits.set(o.bit); o.Tally.Firmness == view.Hard {
+			s.rules.set(o.bit)
+		}
 		if !o.term.direct {
 			s.indirect.set(o.bit)
 		}
@@ -135,6 +141,7 @@ func (s *State) Start(chosen func(*Tally) bool) {
 	}
 	for _, t := range terms {
 		t.tally.counted, t.tally.inherited, t.refreshed = true, t.tally.Count, s.version
+		t.tally.inheritsKeys = t.tally.keys != nil && t.tally.keys.used > 0
 		if t.tally.Measure == view.Duplicates && t.tally.keys.used == 0 && len(t.block.Conds) == 0 {
 			t.tally.keys = newCounter(t.anchor.Rows) // growing it would move each key twice more
 		}
@@ -163,15 +170,14 @@ func (s *State) countTerms(terms []*term, sign int32) {
 			held.get() // now, and not in the middle of a trial
 		}
 		sum, steps := 0.0, s.steps
-		s.limit = s.steps + s.allowance(t.block)
-		s.eachAnchor(t, func(row int32) { sum += t.value(row) })
+		done := s.eachAnchor(t, func(row int32) { sum += t.value(row) })
 		if s.steps += int64(t.anchor.Rows) / rowsPerStep; s.version == 0 {
 			t.tally.CountingSteps += s.steps - steps
 		}
 		if t.tally.Measure == view.Rows {
 			t.tally.Count += float64(sign) * sum
 		}
-		if s.steps > s.limit {
+		if !done {
 			t.tally.Err = errTooCostly
 			for _, o := range t.tally.Occurrences {
 				s.live.clear(o.bit)
@@ -180,18 +186,25 @@ func (s *State) countTerms(terms []*term, sign int32) {
 	}
 }
 
-// eachAnchor visits the anchor rows that no factor rules out.
-func (s *State) eachAnchor(t *term, visit func(row int32)) {
+// eachAnchor visits the anchor rows that no factor rules out. It gives up as soon as that promises to cost too much.
+func (s *State) eachAnchor(t *term, visit func(row int32)) (done bool) {
 	var factors []*Factor
 	if t.own != nil {
 		factors = t.own.Factors
 	}
-	rows := make([]int32, 0, BlockRows)
-	for from := 0; from < t.anchor.Rows && s.steps <= s.limit; from += BlockRows {
-		for _, row := range Passing(rows, from, min(from+BlockRows, t.anchor.Rows), factors) {
+	const headStart = 0.25 // the first rows fill the caches, and may be the busiest
+	start, allowance, rows := s.steps, float64(s.allowance(t.block)), make([]int32, 0, BlockRows)
+	for from := 0; from < t.anchor.Rows; from += BlockRows {
+		to := min(from+BlockRows, t.anchor.Rows)
+		s.limit = start + int64(allowance*min(1, headStart+2*float64(to)/float64(t.anchor.Rows)))
+		for _, row := range Passing(rows, from, to, factors) {
 			visit(row)
 		}
+		if s.steps > s.limit {
+			return false
+		}
 	}
+	return true
 }
 
 // eachBit visits the occurrences among a set to which a row may matter.

@@ -1,6 +1,7 @@
 package livecount
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -63,6 +64,7 @@ func (c *compiler) allowance(blocks ...*view.Block) int64 {
 func isSteady(e *view.Expr) bool { return e.Op == view.Avg && e.Value == view.Steady }
 
 func (c *compiler) subquery(e *view.Expr, s scope) number {
+	snapshots := len(c.snapshots)
 	compute := c.aggregate(e, s)
 	if !e.Correlated() {
 		held := c.hold(e, func() []float64 { return []float64{compute()} })
@@ -79,33 +81,63 @@ func (c *compiler) subquery(e *view.Expr, s scope) number {
 			return held.byKey[key]
 		}
 	}
-	if e.Op == view.Lookup && len(e.Parts[0].Outputs) == 1 || e.Op == view.Exists {
+	if e.Op == view.Lookup && len(e.Parts[0].Outputs) == 1 {
 		return compute
 	}
-	// The rows of a group ask for the same result. The last is kept, and so are all that were costly.
-	var lastKey, epoch uint64
-	var last float64
-	var costly map[uint64]float64
-	params := c.exprs(e.Free(), s)
-	return func() float64 {
-		key := hashOf(params)
-		if epoch != c.epoch {
-			epoch, costly = c.epoch, nil
-		} else if key == lastKey {
-			return last
-		}
-		value, known := costly[key]
-		if steps := c.steps; !known {
-			if value = compute(); c.steps-steps > costlySteps {
-				if costly == nil {
-					costly = map[uint64]float64{}
-				}
-				costly[key] = value
-			}
-		}
-		lastKey, last = key, value
-		return value
+	whole := &view.Block{Conds: []*view.Expr{e}}
+	key := fmt.Sprint(whole.Key(), whole.String(), e.Value)
+	if c.results[key] == nil || len(c.snapshots) > snapshots { // each count takes its held values again in its own time
+		c.results[key] = &results{lasting: !c.reads(whole), costly: map[uint64]float64{}}
 	}
+	known, params := c.results[key], c.exprs(distinctRefs(e.Free()), s)
+	return func() float64 { return known.get(c, hashOf(params), compute) }
+}
+
+func distinctRefs(refs []*view.Expr) (distinct []*view.Expr) {
+	for _, ref := range refs {
+		if !slices.ContainsFunc(distinct, func(e *view.Expr) bool {
+			return e.Op == ref.Op && e.Source == ref.Source && e.Column == ref.Column && e.SQL == ref.SQL
+		}) {
+			distinct = append(distinct, ref)
+		}
+	}
+	return distinct
+}
+
+// results remembers what a correlated subquery gave, since the rows of a group ask for the same,
+// and so do the counts above it. The last result is kept, and so are all that were costly.
+type results struct {
+	// lasting is set if no change to the rows voids them.
+	lasting        bool
+	epoch, lastKey uint64
+	last           float64
+	costly         map[uint64]float64
+}
+
+// maxResults bounds the memory of one subquery.
+const maxResults = 1 << 18
+
+func (r *results) get(c *compiler, key uint64, compute number) float64 {
+	if r.epoch != c.epoch && !r.lasting {
+		if r.epoch = c.epoch; len(r.costly) > 8 {
+			r.costly = map[uint64]float64{} // clearing takes as long as the map was large
+		} else if len(r.costly) > 0 {
+			clear(r.costly)
+		}
+	} else if key == r.lastKey {
+		return r.last
+	}
+	value, known := r.costly[key]
+	if steps := c.steps; !known {
+		if value = compute(); c.steps > c.limit {
+			r.lastKey = 0
+			return value // it was cut short
+		} else if c.steps-steps > costlySteps && len(r.costly) < maxResults {
+			r.costly[key] = value
+		}
+	}
+	r.lastKey, r.last = key, value
+	return value
 }
 
 // each compiles a walk over all rows of the parts, which calls take with each row's outputs.
@@ -156,13 +188,13 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 	if e.Op == view.Lookup && len(e.Parts[0].Outputs) > 1 {
 		return c.foremost(e, s, empty)
 	}
-	var result, lost, present float64
+	var result, lost, squares, present float64
 	walk := c.each(e.Parts, s, e.Op == view.First || e.Op == view.Lookup, func(outputs []number, _ *int32) {
 		switch value := outputs[0](); {
 		case e.Op == view.First || e.Op == view.Lookup:
 			result = value
 		case math.IsNaN(value):
-		case e.Op == view.Sum || e.Op == view.Avg:
+		case e.Op.Weighs():
 			if present == 0 {
 				result = 0
 			}
@@ -174,18 +206,21 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 			sum := result + value*weight
 			added := sum - result
 			lost += (result - (sum - added)) + (value*weight - added)
-			result, present = sum, present+weight
+			result, squares, present = sum, squares+value*value*weight, present+weight
 		default:
 			result, present = prefer(e.Op, result, value), present+1
 		}
 	})
 	return func() float64 {
-		result, lost, present = empty, 0, 0
+		result, lost, squares, present = empty, 0, 0, 0
 		if walk(); !math.IsNaN(lost) {
 			result += lost
 		}
-		if e.Op == view.Avg {
+		switch e.Op {
+		case view.Avg:
 			return result / present
+		case view.Deviation:
+			return math.Sqrt(max(squares-result*result/present, 0) / (present - e.Value))
 		}
 		return result
 	}

@@ -29,12 +29,12 @@ type Tally struct {
 
 	terms []*term
 	// inherited is the part of the count that earlier tables gave.
-	inherited float64
-	counted   bool
-	price     float64
-	votes     int // for Obstacle, as in Boyer and Moore's majority vote
-	bits      bitset
-	keys      *counter
+	inherited             float64
+	inheritsKeys, counted bool
+	price                 float64
+	votes                 int // for Obstacle, as in Boyer and Moore's majority vote
+	bits                  bitset
+	keys                  *counter
 	// spread is the sum of the squared group sizes. It grows as small groups drain into large ones.
 	spread float64
 
@@ -67,7 +67,7 @@ func (t *Tally) Direct() bool {
 	return !slices.ContainsFunc(t.Occurrences, func(o *Occurrence) bool { return !o.term.direct })
 }
 
-// Cost returns the weighted square of the count's distance from its aim.
+// Cost returns the weighted loss of the count's miss.
 func (t *Tally) Cost() float64 {
 	if t.Miss() == 0 {
 		return 0
@@ -75,12 +75,31 @@ func (t *Tally) Cost() float64 {
 	return t.cost(t.Count)
 }
 
-func (t *Tally) cost(count float64) float64 {
-	if t.Firmness == view.Hard {
-		return t.price * math.Abs(view.Miss(count, t.AimLow, t.AimHigh))
+func (t *Tally) cost(count float64) float64 { return t.price * t.Loss(count, t.AimLow, t.AimHigh) }
+
+// Severity returns the logarithm of the ratio by which a plan would show the count to be off.
+func (t *Tally) Severity() float64 {
+	if t.Miss() == 0 {
+		return 0
 	}
-	distance := t.Distance(count, t.AimLow, t.AimHigh)
-	return t.price * distance * distance
+	return t.Distance(t.Count, t.AimLow, t.AimHigh) + t.Cliff(t.Miss())
+}
+
+// Outrank raises the count's weight, if what stands in its way is a count over more tables, which has other ways to be met.
+func (t *Tally) Outrank(obstacle *Tally) bool {
+	const step, most = 8, 100
+	if obstacle == nil || t.Firmness != view.Observed || obstacle.Firmness != view.Observed || obstacle.Weight() >= t.Weight() || t.price > most*t.Weight() {
+		return false
+	}
+	t.price *= step
+	return true
+}
+
+// Twin returns a tally with the same aim and weight, to count anew from another table's side.
+func (t *Tally) Twin() *Tally {
+	twin := NewTally(t.Constraint)
+	twin.AimLow, twin.AimHigh, twin.price = t.AimLow, t.AimHigh, t.price
+	return twin
 }
 
 // gain returns how much the change under trial lowers the cost, and whether it drains groups that are too many.

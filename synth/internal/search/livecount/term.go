@@ -31,8 +31,8 @@ type term struct {
 // Occurrence is one place where the changing table appears in a term.
 type Occurrence struct {
 	Tally *Tally
-	// Dims lists the dimensions that the count reads here.
-	Dims []*table.Dim
+	// Dims lists the dimensions that the count reads here, and Compared those of them that it compares with something.
+	Dims, Compared []*table.Dim
 	// Factors holds a weight for each class of some dimensions. A row matters only if none of its weights is zero.
 	Factors  []*Factor
 	Partners []*Partner
@@ -167,6 +167,7 @@ func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) 
 	bound, row := scope{}.with(anchor)
 	t := &term{tally: tally, block: b, anchor: s.tables[anchor.Table], row: row}
 	firstSnapshot := len(s.snapshots)
+	s.compared = nil
 
 	counted := goal{}
 	if len(b.Outputs) > 0 {
@@ -181,7 +182,7 @@ func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) 
 	rest := without(b, anchor)
 	var occurrences []*Occurrence
 	for _, site := range sites {
-		o := &Occurrence{Tally: tally, term: t, Dims: s.dimsRead(site), Partners: s.partners(site)}
+		o := &Occurrence{Tally: tally, term: t, Dims: s.dimsRead(site.source, site.home), Partners: s.partners(site)}
 		occurrences = append(occurrences, o)
 		if site.source == anchor {
 			t.own, t.direct = o, len(sites) == 1
@@ -203,15 +204,19 @@ func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) 
 		t.rest = s.join(rest, bound, counted)
 	}
 	t.snapshots = slices.Clone(s.snapshots[firstSnapshot:])
+	for _, o := range occurrences {
+		o.Compared = slices.DeleteFunc(slices.Clone(o.Dims), func(dim *table.Dim) bool { return o.Linear || !slices.Contains(s.compared, dim) })
+	}
 	return t, occurrences
 }
 
-func (s *State) dimsRead(at site) []*table.Dim {
+// dimsRead returns the dimensions of a source that a block reads.
+func (c *compiler) dimsRead(source *view.Source, b *view.Block) []*table.Dim {
 	var dims []*table.Dim
-	for _, e := range at.home.Exprs() {
+	for _, e := range b.Exprs() {
 		for _, ref := range e.Free() {
-			if ref.Source == at.source && ref.Op != view.RowID {
-				if dim := s.field(ref).Dim; dim != nil && !slices.Contains(dims, dim) {
+			if ref.Source == source && ref.Op != view.RowID {
+				if dim := c.field(ref).Dim; dim != nil && !slices.Contains(dims, dim) {
 					dims = append(dims, dim)
 				}
 			}
@@ -240,39 +245,6 @@ func (s *State) factorise(o *Occurrence, source *view.Source, b *view.Block, g g
 		absorb(rest, part)
 	}
 	return rest
-}
-
-// within returns the filters of a component that one dimension reaches by looking up keys, or nil if there are none.
-// They hold whenever the component does, so they spare most rows the full count.
-func (s *State) within(part *view.Block, source *view.Source, dim *table.Dim) *view.Block {
-	const fewRows = 8
-	near := &view.Block{}
-	inside := func(e *view.Expr) bool {
-		return !s.reads(&view.Block{Conds: []*view.Expr{e}}) && !slices.ContainsFunc(e.Free(), func(ref *view.Expr) bool {
-			return !slices.Contains(near.Sources, ref.Source) && (ref.Source != source || ref.Op == view.RowID || s.field(ref).Dim != dim)
-		})
-	}
-	for range part.Sources {
-		for _, cond := range part.Conds {
-			if cond.Op != view.Equal || !slices.ContainsFunc(cond.Args, inside) {
-				continue
-			}
-			for _, key := range cond.Args {
-				if key.Op == view.Leaf && !inside(key) && key.Source.Table != s.changing.Def && s.rowsPerValue(key) < fewRows {
-					near.Sources = append(near.Sources, key.Source)
-				}
-			}
-		}
-	}
-	for _, cond := range part.Conds {
-		if kept := restricted(cond, inside); kept != nil {
-			near.Conds = append(near.Conds, kept)
-		}
-	}
-	if len(near.Free()) == 0 {
-		return nil
-	}
-	return near
 }
 
 // value returns what one anchor row adds. For a distinct count it meets each key, as the State's sign says.

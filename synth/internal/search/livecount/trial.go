@@ -11,9 +11,12 @@ import (
 // A change that makes a trial visit too many rows is refused. Most trials get little,
 // so that a few huge groups do not take all the effort.
 const (
-	stepsPerTrial      = 2_000_000
-	stepsPerCheapTrial = 2000
-	dearTrialEvery     = 16
+	stepsPerTrial        = 2_000_000
+	stepsPerCheapTrial   = 2000
+	stepsPerHelpfulTrial = 30_000
+	dearTrialEvery       = 16
+	// hopeless is how many times its gain a change may lose before the remaining counts are not asked.
+	hopeless = 4
 )
 
 // Change gives one row another code.
@@ -25,12 +28,13 @@ type Change struct {
 
 // trial holds what is needed to take a change back.
 type trial struct {
-	unlimited bool
-	number    int64
-	rows      []int32
-	touched   []*Tally
-	pending   []*term
-	keys      []metKey
+	unlimited  bool
+	efficiency float64
+	number     int64
+	rows       []int32
+	touched    []*Tally
+	pending    []*term
+	keys       []metKey
 
 	affected, scope, mask bitset
 }
@@ -50,12 +54,34 @@ func (s *State) Try(changes []Change, focus *Tally, sideways bool) bool {
 	s.begin(changes)
 	// Most proposals do nothing for the focus, so the other counts are only looked at afterwards.
 	helps := s.measure(changes, func(i int) uint64 { return focus.bits[i] }) && better(s.gain())
+	own, _ := s.gain()
 	if helps && t.affected.meets(s.assumed) {
 		s.finish(false)
 		s.stopAssuming()
 		return s.Try(changes, focus, sideways)
 	}
-	accept := helps && s.measure(changes, func(i int) uint64 { return ^focus.bits[i] }) && better(s.gain())
+	// The rules and the usual obstacle refuse most of the rest.
+	first := func(i int) uint64 {
+		if s.Counts(focus.Obstacle) {
+			return s.rules[i] | focus.Obstacle.bits[i]
+		}
+		return s.rules[i]
+	}
+	accept := helps && s.measure(changes, func(i int) uint64 { return first(i) &^ focus.bits[i] })
+	if saved, _ := s.gain(); saved < -hopeless*own {
+		accept = false
+	}
+	accept = accept && s.measure(changes, func(i int) uint64 { return ^first(i) &^ focus.bits[i] })
+	// A miss may pass to another count, which perhaps has a way out.
+	if saved, drained := s.gain(); !better(saved, drained) && (focus.Firmness == view.Hard || !better(saved+own/1e9, drained)) {
+		accept = false
+	}
+	if saved, _ := s.gain(); accept {
+		t.efficiency = 1
+		if saved < own {
+			t.efficiency = max(saved/own, 0.01)
+		}
+	}
 	if helps && !accept && len(t.touched) > 0 {
 		focus.blockedBy(slices.MinFunc(t.touched, func(a, b *Tally) int {
 			x, _ := a.gain()
@@ -66,6 +92,9 @@ func (s *State) Try(changes []Change, focus *Tally, sideways bool) bool {
 	s.conclude(changes, accept)
 	return accept
 }
+
+// Efficiency returns the share of the focus's gain that the last change made did not take from other counts.
+func (s *State) Efficiency() float64 { return s.trial.efficiency }
 
 func (s *State) begin(changes []Change) {
 	t := &s.trial
@@ -110,12 +139,17 @@ func (s *State) measure(changes []Change, chosen func(word int) uint64) bool {
 	for i := range t.scope {
 		t.scope[i] = t.affected[i] & s.live[i] & chosen(i)
 	}
+	if !t.scope.meets(t.scope) {
+		return true
+	}
 	indexed := t.scope.meets(s.indirect)
 	s.inTrial, s.limit = true, s.steps+stepsPerCheapTrial
 	if t.unlimited {
 		s.limit = math.MaxInt64
 	} else if t.number%dearTrialEvery == 0 {
 		s.limit = s.steps + stepsPerTrial
+	} else if len(t.touched) > 0 { // it has helped its focus, which few do
+		s.limit = s.steps + stepsPerHelpfulTrial
 	}
 	s.steps++
 	s.visitRows(-1)
@@ -240,7 +274,11 @@ func (s *State) stopAssuming() {
 
 // Inspect returns what the anchors that a row bears on add to the count, and the size of the smallest group among them.
 func (s *State) Inspect(o *Occurrence, row int32) (value float64, smallestGroup int32) {
-	s.sign, s.smallestGroup, s.limit = 0, math.MaxInt32, s.steps+stepsPerTrial
+	return s.inspect(o, row, stepsPerTrial)
+}
+
+func (s *State) inspect(o *Occurrence, row int32, steps int64) (value float64, smallestGroup int32) {
+	s.sign, s.smallestGroup, s.limit = 0, math.MaxInt32, s.steps+steps
 	o.reachFrom(row)
 	for _, anchor := range o.term.pending {
 		value += o.term.value(anchor)

@@ -1,95 +1,55 @@
 package repair
 
 import (
-	"math"
-
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
 )
 
 const (
-	// maxFailures is how many visits may do nothing for a count, or spend much for little, before it is given up.
-	maxFailures = 3
-	// effortPerDistance is what a count may spend in vain for being off by a factor of e.
-	effortPerDistance = 100_000_000
-	// headway is the share of its work that a count must be down to for the effort so far not to have been in vain.
-	headway = 0.8
+	// A count that is off by a factor of e is worth effortPerMiss, and effortPerRow for each row of the table.
+	effortPerMiss, effortPerRow = 50e6, 200
+	// polish is what any count may take to close a small miss, once the larger ones have had their turn.
+	polish = 1e6
+	// disappointment is what is left of the hope for a count after a run that did little for it.
+	disappointment = 0.3
 )
 
-// Worth returns the effort that a count's miss deserves.
-func Worth(tally *livecount.Tally) int64 {
-	return int64(effortPerDistance * claim(tally))
+// Record holds the hope, from 0 to 1, that one table can still do something for each count that it has missed.
+type Record map[*view.Constraint]float64
+
+// Worth returns the effort that a count's miss deserves in a table of that many rows.
+func (r Record) Worth(tally *livecount.Tally, rows int) float64 {
+	return claim(tally) * (effortPerMiss + effortPerRow*float64(rows)) * r.hope(tally)
 }
 
-// claim weighs a count's right to effort.
+// claim weighs a miss from 0 to 1. One of a few percent counts for little.
 func claim(tally *livecount.Tally) float64 {
-	claim := min(tally.Distance(tally.Count, tally.AimLow, tally.AimHigh), 1)
-	if tally.Rounded && claim > 0 { // one row more or less may print as another mean
-		claim = max(claim, min(tally.Distance(tally.AimHigh, tally.AimLow, tally.AimLow), 0.2))
-	}
-	if tally.Firmness < view.Observed {
-		return claim / 5
+	const slight = 0.05
+	severity := tally.Severity()
+	claim := min(severity*severity/(severity+slight), 1)
+	switch tally.Firmness {
+	case view.Weak:
+		return claim * min(0.2+severity, 1) / 2
+	case view.Hint:
+		return claim / 10
 	}
 	return claim
 }
 
-// Record holds what one table's counts have spent in vain, so that a later run does not spend it all again.
-type Record map[*view.Constraint]*account
-
-type account struct {
-	// wasted is the effort since the count's work last fell to a new mark.
-	wasted int64
-	mark   float64
-}
-
-// budget decides whether a count is worth more effort. A key or a CHECK always is.
-type budget struct {
-	*account
-	tally   *livecount.Tally
-	visited bool
-	// resumeAt is how bold the last visit had grown, if it ran out of effort.
-	resumeAt boldness
-	failures int
-	// bulk is the effort for the number of rows that have to change.
-	bulk int64
-}
-
-func (r Record) budget(tally *livecount.Tally) *budget {
-	if r[tally.Constraint] == nil {
-		r[tally.Constraint] = &account{}
+func (r Record) hope(tally *livecount.Tally) float64 {
+	if hope, tried := r[tally.Constraint]; tried {
+		return hope
 	}
-	r[tally.Constraint].wasted /= 2 // other tables have changed since
-	return &budget{account: r[tally.Constraint], tally: tally}
+	return 1
 }
 
-// scale is the number against which a miss is large or small.
-func (b *budget) scale() float64 {
-	if rejected := b.tally.Rejected; rejected != nil {
-		return min(b.tally.AimLow, *rejected)
-	}
-	return b.tally.AimLow
-}
-
-func (b *budget) offBy(share float64) bool { return math.Abs(b.tally.Miss()) > share*b.scale() }
-
-func (b *budget) spent() bool {
-	return b.tally.Firmness != view.Hard && (b.failures >= maxFailures || b.wasted > Worth(b.tally)+b.bulk+leastVisit)
-}
-
-// progress takes note of the work that is left. A count that others have set far back starts afresh.
-func (b *budget) progress(work float64, rows int) {
-	if work <= headway*b.mark || work > 2*b.mark {
-		b.wasted, b.mark = 0, work
-	}
-	b.bulk = int64(effortPerRow * min(work, float64(rows)*claim(b.tally)))
-}
-
-// judge takes note of a visit that began at that miss.
-func (b *budget) judge(miss float64, effort int64) {
-	if left := math.Abs(b.tally.Miss()); left >= miss || left > miss/2 && effort > baseEffort {
-		b.failures++
+// note takes note of a run that brought a count from one miss to another.
+func (r Record) note(tally *livecount.Tally, before, after float64) {
+	switch {
+	case r == nil:
+	case after > 0.7*before:
+		r[tally.Constraint] = r.hope(tally) * disappointment
+	default:
+		r[tally.Constraint] = 1
 	}
 }
-
-// reprieve grants one more visit to a count that was given up.
-func (b *budget) reprieve() { b.failures = min(b.failures, maxFailures-1) }

@@ -21,9 +21,11 @@ type chooser struct {
 	choices      int
 }
 
-func newChooser(moves []*move) *chooser {
+func newChooser(moves []*move, level boldness) *chooser {
 	c := &chooser{all: moves, boldness: keepOrder - 1}
-	c.embolden()
+	for c.boldness < level {
+		c.embolden()
+	}
 	return c
 }
 

@@ -28,6 +28,7 @@ func (s *search) moves(tally *livecount.Tally) []*move {
 		for _, dim := range free {
 			m.addSwaps(dim)
 			m.addRelabels(dim)
+			m.addFlips(dim)
 			if !dim.Unique {
 				m.addSets(dim)
 				m.addGroupMoves(dim)
@@ -36,7 +37,7 @@ func (s *search) moves(tally *livecount.Tally) []*move {
 		m.addMatches()
 		m.addClusterings(free)
 		m.addJointMoves(slices.DeleteFunc(free, func(dim *table.Dim) bool { return dim.Unique }))
-		moves = append(moves, m.moves...)
+		moves = append(moves, m.withTies()...)
 	}
 	return moves
 }
@@ -127,6 +128,39 @@ func (m *menu) addRelabels(dim *table.Dim) {
 	}
 }
 
+func (m *menu) addFlips(dim *table.Dim) {
+	if !slices.Contains(m.Compared, dim) {
+		return
+	}
+	one, pairs := []*table.Dim{dim}, []pair{{m.culprit, anyRow}, {member, anyRow}}
+	if pairs = slices.Compact(pairs); dim.Order.Sorted > tightOrder {
+		pairs = append(pairs, pair{member, adjacentCode})
+	}
+	for _, outcome := range []bool{true, false} {
+		first := len(m.moves)
+		if m.add(flipBySwap, keepDistributions, one, pairs[0]); !dim.Unique {
+			m.add(flip, setLevel(dim), one, pairs...)
+		}
+		for _, added := range m.moves[first:] {
+			added.outcome = outcome
+		}
+	}
+}
+
+// withTies returns the moves, and those of them that concern a tie once more, for whole groups.
+func (m *menu) withTies() []*move {
+	tied := func(dim *table.Dim) bool {
+		return dim.Follows != nil || slices.ContainsFunc(dim.Table.Dims, func(other *table.Dim) bool { return other.Follows == dim })
+	}
+	for _, alone := range m.moves {
+		if slices.Contains([]action{swap, set, flip, match, complete, force}, alone.action) && slices.ContainsFunc(alone.dims, tied) {
+			together := *alone
+			together.together, m.moves = true, append(m.moves, &together)
+		}
+	}
+	return m.moves
+}
+
 // setLevel returns how bold it is to give a row another code of the dimension.
 func setLevel(dim *table.Dim) boldness {
 	if dim.Ref != nil {
@@ -165,6 +199,7 @@ func (m *menu) addGroupMoves(dim *table.Dim) {
 	}
 	one := []*table.Dim{dim}
 	m.add(scatter, setLevel(dim), one, pair{m.culprit, anyRow}, pair{member, anyRow})
+	m.add(pour, setLevel(dim), one, pair{m.culprit, m.culprit}, pair{member, contributor}, pair{member, member})
 	m.add(merge, setLevel(dim), one, pair{member, member}, pair{m.culprit, member})
 	m.add(gather, setLevel(dim), one, pair{member, anyRow})
 	for _, group := range m.Dims {

@@ -20,16 +20,19 @@ const (
 type action int
 
 const (
-	swap     action = iota // two rows trade codes
-	set                    // a row takes another code
-	relabel                // two codes trade all their rows
-	setGroup               // all rows that share a code in one dimension take other codes in a second
-	scatter                // several rows that share a code take others
-	merge                  // the members that share a code take another member's
-	gather                 // several rows take one row's code
-	match                  // a row takes the values of a row that it could join
-	complete               // a row keeps one of those values, or moves it a little, and takes the others from a row that has it
-	force                  // a row takes a passing code in each dimension that it fails
+	swap       action = iota // two rows trade codes
+	set                      // a row takes another code
+	relabel                  // two codes trade all their rows
+	setGroup                 // all rows that share a code in one dimension take other codes in a second
+	scatter                  // several rows that share a code take others
+	pour                     // several rows that share a code take one other
+	merge                    // the members that share a code take another member's
+	gather                   // several rows take one row's code
+	match                    // a row takes the values of a row that it could join
+	complete                 // a row keeps one of those values, or moves it a little, and takes the others from a row that has it
+	flip                     // a row takes the value that turns a comparison
+	flipBySwap               // it takes that value from another row
+	force                    // a row takes a passing code in each dimension that it fails
 )
 
 const (
@@ -52,5 +55,7 @@ type move struct {
 	boldness       boldness
 	joined         *livecount.Partner
 	kept           *table.Dim
-	gain, cost     float64
+	// outcome is what a flip makes of a comparison, and together takes tied rows along.
+	outcome, together bool
+	gain, cost        float64
 }

@@ -21,6 +21,8 @@ func reachOf(dim *table.Dim) int {
 	return min(dim.Table.Rows/50, looseReach)
 }
 
+func codeReach(dim *table.Dim) int { return reachOf(dim) * dim.Size() / dim.Table.Rows }
+
 // attempt proposes one change of that kind, and reports whether it was kept.
 func (s *search) attempt(m *move) bool {
 	s.changes = s.changes[:0]
@@ -29,7 +31,7 @@ func (s *search) attempt(m *move) bool {
 		return false
 	}
 	partner := s.choose(m.second, m.partners, m.dims[0], row)
-	if partner < 0 || !s.propose(m, row, partner) || !s.allowed() {
+	if partner < 0 || !s.propose(m, row, partner) || m.together && !s.takeAlong() || !s.allowed() {
 		return false
 	}
 	if !s.try(m) {
@@ -45,7 +47,7 @@ func (s *search) attempt(m *move) bool {
 // try keeps the number of rows of each code up to date, and under gentleness refuses to crowd one for a join.
 func (s *search) try(m *move) bool {
 	tally := m.occurrence.Tally
-	if s.gentle && m.action != swap && m.action != relabel && tally.Firmness != view.Hard && tally.Measure == view.Rows && len(tally.Terms[0].Sources) > 1 {
+	if s.Gentle && m.action != swap && m.action != flipBySwap && m.action != relabel && tally.Firmness != view.Hard && tally.Measure == view.Rows && len(tally.Terms[0].Sources) > 1 {
 		for _, c := range s.changes {
 			if c.Code != 0 && c.Dim.Usual > 0 && s.crowd(c.Dim)[c.Code] >= c.Dim.Usual {
 				return false
@@ -106,7 +108,7 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 	case earlierCode:
 		return 1 + s.random.Int32N(max(first, 1))
 	case adjacentCode:
-		return s.near(int32(dim.Codes.Get(first)), reachOf(dim)*dim.Size()/dim.Table.Rows, dim.Size())
+		return s.near(int32(dim.Codes.Get(first)), codeReach(dim), dim.Size())
 	case anyCode:
 		if s.random.IntN(16) == 0 {
 			return 0 // NULL is often the way out of a CHECK
@@ -142,6 +144,8 @@ func (s *search) propose(m *move, row, partner int32) bool {
 		return s.proposeForGroup(m, row, partner)
 	case match, complete:
 		return s.proposeMatch(m, row, partner)
+	case flip, flipBySwap:
+		return s.proposeFlips(m, row)
 	case merge:
 		dim := m.dims[0]
 		s.someRowsLike(row, dim, maxRelabelled)
@@ -151,8 +155,8 @@ func (s *search) propose(m *move, row, partner int32) bool {
 			}
 		}
 		return true
-	case scatter, gather:
-		s.proposeSeveral(m, row)
+	case scatter, pour, gather:
+		s.proposeSeveral(m, row, partner)
 		return true
 	}
 	for _, dim := range m.dims {
@@ -182,19 +186,21 @@ func (s *search) propose(m *move, row, partner int32) bool {
 	return true
 }
 
-func (s *search) proposeSeveral(m *move, row int32) {
+func (s *search) proposeSeveral(m *move, row, partner int32) {
 	dim, several := m.dims[0], 2+s.random.IntN(2<<s.random.IntN(4))
 	code := dim.Codes.Get(row)
-	if m.action == scatter {
+	if m.action != gather {
 		s.someRowsLike(row, dim, several)
+		several = len(s.rows)
 	}
 	for i := range several {
-		other := s.random.Int32N(int32(dim.Table.Rows))
-		taken := slices.ContainsFunc(s.changes, func(c livecount.Change) bool { return c.Row == other })
-		if m.action == gather && !taken {
-			s.change(other, dim, code)
-		} else if m.action == scatter && i < len(s.rows) {
+		switch other := s.random.Int32N(int32(dim.Table.Rows)); {
+		case m.action == scatter:
 			s.change(s.rows[i], dim, dim.Codes.Get(other))
+		case m.action == pour && dim.Codes.Get(partner) != code:
+			s.change(s.rows[i], dim, dim.Codes.Get(partner))
+		case m.action == gather && !s.changed(other, dim):
+			s.change(other, dim, code)
 		}
 	}
 }

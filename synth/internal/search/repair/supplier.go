@@ -15,7 +15,7 @@ const (
 // changeSuppliers moves a value that a far-off count takes from a subquery, such as the date from which it reads.
 func (s *search) changeSuppliers(tally *livecount.Tally, limit int64) {
 	for _, supplier := range tally.Suppliers {
-		for failures := 0; failures < supplierTries && s.effort() < limit && tally.Distance(tally.Count, tally.AimLow, tally.AimHigh) > noticeable; failures++ {
+		for failures := 0; failures < supplierTries && s.effort() < limit && tally.Severity() > noticeable; failures++ {
 			rows := supplier.Rows()
 			if len(rows) == 0 || len(rows) > fewSupplied || len(supplier.Dims) == 0 {
 				break

@@ -43,10 +43,4 @@ const maxPaidCounts = 500
 
 func (b *budget) spend(effort int64) { b.spent.Add(effort) }
 
-func (b *budget) forSweeps() int64 { return max(b.total-b.spent.Load(), 0) }
-
-// forVisit returns the effort for a table that has that share in the cost of the missed counts.
-func (b *budget) forVisit(share float64) int64 {
-	const mostAtOnce = 0.35
-	return int64(float64(b.forSweeps()) * mostAtOnce * max(share, 0.25))
-}
+func (b *budget) left() int64 { return max(b.total-b.spent.Load(), 0) }

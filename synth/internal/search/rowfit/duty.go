@@ -53,7 +53,9 @@ func (d duty) aim(slice column.Slice) {
 		d.begin(slice)
 	}
 	t := d.tally
-	t.AimLow, t.AimHigh = d.low, d.high
+	if t.AimLow, t.AimHigh = d.low, d.high; t.Waits && slice.Index == 0 {
+		t.AimHigh = math.Inf(1)
+	}
 	switch {
 	case d.last:
 	case t.Measure == view.Distinct:

@@ -269,8 +269,17 @@ func (f *fitter) shapeGroups(dim *table.Dim, total int64, random *rand.Rand) {
 			continue
 		}
 		if float64(shares[0])*float64(total) > 0.9*float64(len(codes)) {
-			for i := range weights {
-				draw := float32(random.Float64()) * shares[0]
+			// The groups that the statistics make larger stay so.
+			atLeast := make([]float64, len(shares)+2)
+			for _, rows := range weights {
+				atLeast[min(int(rows), len(shares))] += 1 / float64(len(weights))
+			}
+			for rows := len(shares); rows >= 0; rows-- {
+				atLeast[rows] += atLeast[rows+1]
+			}
+			for i, rows := range weights {
+				size := min(int(rows), len(shares))
+				draw := float32(atLeast[size+1]+random.Float64()*(atLeast[size]-atLeast[size+1])) * shares[0]
 				weights[i] = float64(sort.Search(len(shares), func(k int) bool { return shares[k] <= draw }))
 			}
 		}

@@ -20,10 +20,15 @@ func (f *fitter) model(ctx context.Context, dim *table.Dim) error {
 	}
 	f.modelling[dim] = true
 	defer delete(f.modelling, dim)
+	model := f.modelColumn
 	if dim.Ref != nil {
-		return f.modelReference(ctx, dim)
+		model = f.modelReference
 	}
-	return f.modelColumn(ctx, dim)
+	err := model(ctx, dim)
+	if joins := dim.Ref != nil || len(f.needOf(dim).joined) > 0; err == nil && joins && dim.Stored() && !dim.Unique && f.sharesValues(dim) {
+		preferSameValues(dim)
+	}
+	return err
 }
 
 func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
@@ -46,7 +51,7 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 
 // orderOf returns what the statistics do not tell of a dimension's order.
 func (f *fitter) orderOf(dim *table.Dim) table.Order {
-	order := table.Order{Seed: f.needOf(dim).seed, Like: f.needOf(dim).follows}
+	order := table.Order{Seed: f.needOf(dim).seed}
 	for name, field := range dim.Table.Fields {
 		if field.Dim == dim {
 			order.Run = max(order.Run, f.Layouts[dim.Table.Def.Column(name)].Run)
@@ -77,7 +82,7 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 	def, need := dim.Table.Def, f.needOf(dim)
 	spec := column.Spec{
 		Table: def, Column: dim.Column, Rows: f.wholeRows(dim), Distinct: f.distinct(dim), Unique: dim.Unique,
-		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include,
+		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include, Dense: need.dense,
 		Seed: f.seedFor(def, "values of "+dim.Column.Name),
 	}
 	if values := f.rules[def].Apart[dim.Column.Name]; values > 0 {

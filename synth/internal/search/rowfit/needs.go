@@ -14,9 +14,9 @@ import (
 
 // need is what the constraints and the other tables ask of a dimension's values.
 type need struct {
-	stored     bool
-	predicates []column.Predicate
-	include    []string
+	stored, dense bool
+	predicates    []column.Predicate
+	include       []string
 	// joined lists earlier tables' columns that this one is compared with.
 	joined []table.Field
 	// partners lists those that it is tested against by other operators.
@@ -25,8 +25,6 @@ type need struct {
 	distinct int64
 	// leastDistinct is the most that a plan saw among some of the rows.
 	leastDistinct int64
-	// follows is a column that fixes this one's value, so that both must lie alike.
-	follows *catalog.Column
 	// seed orders the rows. Columns that a CHECK compares share theirs.
 	seed uint64
 }
@@ -72,7 +70,7 @@ func (f *fitter) gatherNeeds(constraints []*view.Constraint, order []*catalog.Ta
 	}
 	for _, c := range constraints {
 		for _, term := range c.Terms {
-			f.noteBlock(term.Block, c)
+			f.noteBlock(term, c)
 		}
 	}
 	for _, def := range order {
@@ -84,17 +82,19 @@ func (f *fitter) gatherNeeds(constraints []*view.Constraint, order []*catalog.Ta
 	}
 }
 
-func (f *fitter) noteBlock(block *view.Block, c *view.Constraint) {
-	conjunctions := map[table.Field][]string{}
+func (f *fitter) noteBlock(term view.Term, c *view.Constraint) {
+	block, conjunctions := term.Block, map[table.Field][]string{}
+	var asked column.Predicate
+	if len(block.Sources) == 1 && c.Firmness != view.Hard {
+		asked.Rows = int64(math.Ceil(c.Low * min(1, 2*term.Share)))
+	}
 	for _, cond := range block.Conds {
-		rows := int64(0)
-		if len(block.Sources) == 1 && c.Firmness != view.Hard {
-			rows = int64(c.Low)
-		}
-		if f.noteCondition(cond, rows); cond.Op == view.Leaf {
+		asked.Alone = len(block.Conds) == 1
+		if f.noteCondition(cond, asked); cond.Op == view.Leaf {
 			field := f.field(cond)
 			if conjunctions[field] = append(conjunctions[field], "("+cond.SQL+")"); len(conjunctions[field]) > 1 {
-				f.notePredicate(field, strings.Join(conjunctions[field], " AND "), rows)
+				asked.Alone = len(block.Conds) == len(conjunctions[field])
+				f.notePredicate(field, strings.Join(conjunctions[field], " AND "), asked)
 			}
 		}
 	}
@@ -104,7 +104,7 @@ func (f *fitter) noteBlock(block *view.Block, c *view.Constraint) {
 		}
 		for _, part := range e.Parts {
 			for _, cond := range part.Conds {
-				f.noteCondition(cond, 0)
+				f.noteCondition(cond, column.Predicate{})
 			}
 		}
 		if (e.Op == view.Less || e.Op == view.LessEqual) && c.Firmness == view.Hard {
@@ -150,45 +150,22 @@ func (f *fitter) noteGroups(block *view.Block, c *view.Constraint) {
 	if len(c.Terms) == 1 && len(block.Outputs) == 1 && block.Outputs[0].Op == view.Leaf {
 		f.noteVariety(block, int64(c.Low))
 	}
-	keys := slices.DeleteFunc(slices.Clone(block.Outputs), func(key *view.Expr) bool { return key.Op == view.Number })
-	if math.IsInf(c.High, 1) || len(keys) == 0 {
-		return
-	}
-	rows, combinations, finest := float64(f.Sizes[block.Sources[0].Table]), 1.0, (*catalog.Column)(nil)
-	for _, key := range keys {
-		if !key.Plain() || f.field(key).Dim == nil {
-			return
-		}
-		def := key.Source.Table.Column(key.Column)
-		if combinations *= def.Stats.DistinctIn(rows); finest == nil || def.Stats.DistinctIn(rows) > finest.Stats.DistinctIn(rows) {
-			finest = def
-		}
-	}
-	switch {
-	case len(block.Outputs) == 1 && len(block.Conds) == 0 && len(c.Terms) == 1:
+	if len(c.Terms) == 1 && len(block.Outputs) == 1 && len(block.Conds) == 0 && block.Outputs[0].Plain() && f.field(block.Outputs[0]).Dim != nil && !math.IsInf(c.High, 1) {
 		f.needOf(f.field(block.Outputs[0]).Dim).distinct = int64(c.Low)
-	case c.High < 0.8*combinations && rows > 1000*combinations:
-		// Columns that ascend together make the fewest groups. A group is added by changing one row, but drained by changing thousands.
-		f.alignOrder(keys)
-	case len(block.Conds) == 0 && c.High < 1.5*finest.Stats.DistinctIn(rows) && c.High < min(combinations, rows)/3:
-		f.alignOrder(keys)
-		for _, key := range keys {
-			f.needOf(f.field(key).Dim).follows = finest
-		}
 	}
 }
 
 // noteCondition finds the predicates and the joined columns in a truth value.
-func (f *fitter) noteCondition(e *view.Expr, rows int64) {
+func (f *fitter) noteCondition(e *view.Expr, asked column.Predicate) {
 	switch e.Op {
 	case view.Leaf:
-		f.notePredicate(f.field(e), e.SQL, rows)
+		f.notePredicate(f.field(e), e.SQL, asked)
 	case view.And, view.Or, view.Not, view.Coalesce:
 		for _, arg := range e.Args {
-			f.noteCondition(arg, rows)
+			f.noteCondition(arg, asked)
 		}
 	case view.Lookup:
-		f.noteCondition(e.Parts[0].Outputs[0], rows)
+		f.noteCondition(e.Parts[0].Outputs[0], asked)
 	case view.Call:
 		f.noteCall(e)
 	case view.Equal:
@@ -196,12 +173,37 @@ func (f *fitter) noteCondition(e *view.Expr, rows int64) {
 		for _, arg := range e.Args {
 			leaves = append(leaves, possibleValues(arg)...)
 		}
+		f.noteEquation(e)
 		for _, own := range leaves {
 			for _, other := range leaves {
 				f.noteJoin(f.field(own), f.field(other))
 			}
 		}
 	}
+}
+
+// noteEquation asks for every value in the range of the columns of an equation, such as a total and the sum of its lines.
+func (f *fitter) noteEquation(e *view.Expr) {
+	if !slices.ContainsFunc(e.Args, func(side *view.Expr) bool {
+		return slices.Contains([]view.Op{view.Add, view.Subtract, view.Multiply, view.Sum, view.Count}, side.Op) || side.Op == view.Coalesce && side.Args[0].Op == view.Sum
+	}) {
+		return
+	}
+	var note func(*view.Expr)
+	note = func(e *view.Expr) {
+		if e.Plain() && f.field(e).Dim != nil {
+			f.needOf(f.field(e).Dim).dense = true
+		}
+		for _, arg := range e.Args {
+			note(arg)
+		}
+		for _, part := range e.Parts {
+			if len(part.Outputs) > 0 {
+				note(part.Outputs[0])
+			}
+		}
+	}
+	note(e)
 }
 
 // noteCall lets the later of two columns take values that pass a test against the earlier one's.
@@ -227,7 +229,7 @@ func possibleValues(e *view.Expr) []*view.Expr {
 	switch e.Op {
 	case view.Leaf:
 		return []*view.Expr{e}
-	case view.Lookup, view.First, view.Min, view.Max:
+	case view.Lookup, view.First, view.Min, view.Max, view.Sum:
 		for _, part := range e.Parts {
 			leaves = append(leaves, possibleValues(part.Outputs[0])...)
 		}
@@ -255,17 +257,17 @@ func (f *fitter) noteJoin(own, other table.Field) {
 // maxJoined bounds the columns that one borrows from, which partitions would multiply.
 const maxJoined = 64
 
-func (f *fitter) notePredicate(field table.Field, sql string, rows int64) {
+func (f *fitter) notePredicate(field table.Field, sql string, asked column.Predicate) {
 	for _, dim := range origins(field, 0) {
 		if dim != field.Dim {
-			rows = 0 // any number of children can share one parent
+			asked = column.Predicate{} // any number of children can share one parent
 		}
 		n := f.needOf(dim)
 		i := slices.IndexFunc(n.predicates, func(p column.Predicate) bool { return p.SQL == sql })
 		if i < 0 {
 			i, n.predicates = len(n.predicates), append(n.predicates, column.Predicate{SQL: sql})
 		}
-		n.predicates[i].Rows = max(n.predicates[i].Rows, rows)
+		n.predicates[i].Rows, n.predicates[i].Alone = max(n.predicates[i].Rows, asked.Rows), n.predicates[i].Alone || asked.Alone
 	}
 }
 

@@ -20,7 +20,7 @@ func (f *fitter) outcomes() []workload.Outcome {
 	var all []workload.Outcome
 	for _, q := range f.totals {
 		tally := q.tally
-		if tally.Firmness == view.Hard || tally.Firmness == view.Hint {
+		if tally.Firmness == view.Hard || tally.Kind == view.HintKind {
 			continue
 		}
 		o := workload.Outcome{

@@ -35,26 +35,35 @@ func (f *fitter) order() []*catalog.Table {
 			f.requireJoined(g, term.Block)
 		}
 	}
-	var order []*catalog.Table
-	done := map[*table.Table]bool{}
-	var visit func(*table.Table)
-	visit = func(t *table.Table) {
-		if !done[t] {
-			done[t] = true
+	// A table counts as large as its largest ancestor, so that none pulls a large parent ahead of smaller tables.
+	sizes, order := map[*table.Table]int64{}, []*table.Table(nil)
+	var visit func(*table.Table) int64
+	visit = func(t *table.Table) int64 {
+		size, done := sizes[t]
+		if !done {
+			size = f.Sizes[t.Def]
 			for _, parent := range g[t] {
-				visit(parent)
+				size = max(size, visit(parent))
 			}
-			order = append(order, t.Def)
+			sizes[t], order = size, append(order, t)
 		}
+		return size
 	}
 	for _, t := range tables {
 		visit(t)
 	}
-	return order
+	slices.SortStableFunc(order, func(a, b *table.Table) int { return cmp.Compare(sizes[a], sizes[b]) })
+	defs := make([]*catalog.Table, len(order))
+	for i, t := range order {
+		defs[i] = t.Def
+	}
+	return defs
 }
 
-// requireJoined puts first a table that is looked up by a unique column, or read by an uncorrelated subquery.
+// requireJoined puts first a table that is looked up by a unique key, or read by an uncorrelated subquery.
 func (f *fitter) requireJoined(g graph, block *view.Block) {
+	var pairs [][2]*view.Source
+	columns := map[[2]*view.Source][2][]string{}
 	block.Walk(func(e *view.Expr) bool {
 		if len(e.Parts) > 0 && !e.Correlated() {
 			for _, source := range block.Sources {
@@ -64,17 +73,32 @@ func (f *fitter) requireJoined(g graph, block *view.Block) {
 			}
 		}
 		for _, key := range e.Args {
-			if e.Op != view.Equal || !key.Plain() || !f.rules[key.Source.Table].Unique[key.Column] {
+			if e.Op != view.Equal || !key.Plain() {
 				continue
 			}
 			for _, ref := range e.Free() {
-				if !f.rules[ref.Source.Table].Unique[ref.Column] {
-					g.require(f.tables[ref.Source.Table], f.tables[key.Source.Table])
+				pair := [2]*view.Source{key.Source, ref.Source}
+				if columns[pair][0] == nil {
+					pairs = append(pairs, pair)
 				}
+				columns[pair] = [2][]string{append(columns[pair][0], key.Column), append(columns[pair][1], ref.Column)}
 			}
 		}
 		return true
 	})
+	for _, pair := range pairs {
+		parent, child := pair[0].Table, pair[1].Table
+		if f.identifies(parent, columns[pair][0]) && !f.identifies(child, columns[pair][1]) {
+			g.require(f.tables[child], f.tables[parent])
+		} else if f.identifies(parent, columns[pair][0]) && f.Sizes[child] < f.Sizes[parent] && !slices.ContainsFunc(columns[pair][1], func(name string) bool { return f.rules[child].Unique[name] }) {
+			g.require(f.tables[child], f.tables[parent]) // it is easier for a few rows to copy their keys from many
+		}
+	}
+}
+
+// identifies reports whether no two rows agree in all those columns.
+func (f *fitter) identifies(def *catalog.Table, columns []string) bool {
+	return def.UniqueWithin(columns) || slices.ContainsFunc(columns, func(name string) bool { return f.rules[def].Unique[name] })
 }
 
 // graph holds the tables that each table must come after.

@@ -43,7 +43,10 @@ func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]
 	var quotas []*quota
 	for _, c := range constraints {
 		q := &quota{tally: livecount.NewTally(c)}
-		for _, term := range c.Terms {
+		for i, term := range c.Terms {
+			if c.Firmness == view.Hard && len(c.Terms) > 1 {
+				c.Terms[i].Share = f.passingRows(ctx, term.Block) + 1
+			}
 			kind := f.plan.Classify(term.Block, c.Firmness)
 			parts, err := f.sliceParts(ctx, term.Block, kind)
 			if err != nil {
@@ -62,6 +65,20 @@ func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]
 	}
 	f.giveHeadStarts(quotas)
 	return quotas, nil
+}
+
+// passingRows estimates from the statistics how many rows of a block's first table pass its conditions.
+func (f *fitter) passingRows(ctx context.Context, block *view.Block) float64 {
+	all := float64(f.Sizes[block.Sources[0].Table])
+	rows := all
+	for _, cond := range block.Conds {
+		if cond.Op == view.Leaf && f.field(cond).Dim != nil && f.field(cond).Dim.Ref == nil {
+			if passing, err := f.passingBySlice(ctx, f.field(cond).Dim, cond.SQL); err == nil { // a failure recurs when the count is compiled
+				rows *= sum(passing) / max(all, 1)
+			}
+		}
+	}
+	return rows
 }
 
 // sliceParts returns each slice's part of a count. They are even, unless it picks values that are each in one slice only.
@@ -159,12 +176,8 @@ func (f *fitter) passingBySlice(ctx context.Context, dim *table.Dim, sql string)
 // begin sets the range for a slice.
 func (q *quota) begin(slice column.Slice) {
 	t := q.tally
-	q.low, q.high = t.Low, t.High
-	// At the very end of a rounding interval, the mean could be printed either way.
-	if margin := math.Ceil((q.high - q.low) / 500); t.Rounded && (q.high-q.low > 10 || t.Tied && q.high-q.low >= 2) && !math.IsInf(q.high, 1) {
-		if q.high -= margin; q.low > 0 {
-			q.low += margin
-		}
+	if q.low, q.high = t.Low, t.High-t.Margin(); q.low > 0 {
+		q.low += t.Margin()
 	}
 	weights := make([]float64, slice.Count)
 	for i, term := range t.Terms {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"strconv"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
@@ -13,75 +14,51 @@ import (
 )
 
 const (
-	// maxOpenRows is the size up to which a table waits for all others before it is handed over.
-	maxOpenRows = 1_000_000
-	maxSweeps   = 6
-	// noticeable is the cost of a count that is off by about 3%.
-	noticeable = 0.001
+	// largeTable is the size from which a table is costly to count and to load again.
+	largeTable = 1_000_000
+	// noticeable is the severity of a count that is worth going back for, and farOff that which verify's report takes note of.
+	noticeable, farOff = 0.03, 0.07
 )
 
 // staysOpen reports whether a table may be changed again for the sake of a count that a later table missed.
-func (f *fitter) staysOpen(def *catalog.Table) bool {
-	return !f.plan.Sliced(def) && f.tables[def].Rows <= maxOpenRows && f.read[def]
+func (f *fitter) staysOpen(def *catalog.Table) bool { return !f.plan.Sliced(def) && f.read[def] }
+
+// openTable is a table that may be revisited.
+type openTable struct {
+	*table.Table
+	readers []*livecount.Tally
+	// read holds the dimensions that each of them reads.
+	read   map[*livecount.Tally][]*table.Dim
+	record repair.Record
+	// effort holds what it took to count each from this side.
+	effort map[*livecount.Tally]int64
+	// leverage guesses how much it can do for each: a table of a few rows can make only large changes.
+	leverage map[*livecount.Tally]float64
+	visits   int
 }
 
-// revisit goes back over the open tables that a missed count reads, now with every count that reads them.
+// revisit goes back to the open tables that a missed count reads, now with every count that reads them, and to the most promising first.
 // Their keys stay where they are, since other tables hold them. Of the sliced tables it sees the first slice.
-func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.Table) error {
-	order = slices.DeleteFunc(slices.Clone(order), func(def *catalog.Table) bool { return !f.staysOpen(def) })
+func (f *fitter) revisit(ctx context.Context) error {
 	f.freezeKeys()
-	readers := map[*catalog.Table][]*livecount.Tally{}
-	blocks := map[*livecount.Tally][]*view.Block{}
-	var tallies []*livecount.Tally
-	for _, q := range quotas {
-		t := q.tally
-		for i, term := range t.Terms {
-			if q.parts[i][0] > 0 {
-				blocks[t] = append(blocks[t], f.plan.Within(term.Block, q.kinds[i], f.slice))
+	open, blocks := f.openTables()
+	for f.budget.left() > 0 {
+		var best visit
+		for _, t := range open {
+			if v := f.planVisit(t); v.promise() > max(best.promise(), 1) && v.counting < f.budget.left() {
+				best = v
 			}
 		}
-		if t.Firmness != view.Hint && t.Err == nil && len(blocks[t]) > 0 {
-			t.AimLow, t.AimHigh, tallies = q.low, q.high, append(tallies, t)
-			for def := range t.Reads() {
-				readers[def] = append(readers[def], t)
-			}
-		}
-	}
-	// A table is worth another visit while its counts stand otherwise than it left them.
-	left := map[*catalog.Table]float64{}
-	for sweep := range maxSweeps {
-		before := f.budget.forSweeps()
-		for _, def := range order {
-			cost := missedCost(readers[def])
-			if cost == 0 || math.Abs(cost-left[def]) < cost/20 {
-				continue
-			}
-			effort := f.budget.forVisit(cost / missedCost(tallies))
-			counted, held := readers[def], []*table.Dim(nil)
-			if f.countingEffort(counted) > min(effort/2, baseEffort/3) {
-				counted, held = narrowed(f.tables[def], counted)
-			}
-			if len(counted) == 0 || min(effort, worth(counted)) < f.countingEffort(counted) {
-				continue
-			}
-			release := hold(held)
-			err := f.revisitTable(ctx, f.tables[def], counted, blocks, sweep, effort)
-			if release(); err != nil {
-				return err
-			}
-			if left[def] = missedCost(readers[def]); left[def] < cost*0.8 || sweep == 0 {
-				left[def] = 0 // it was getting on, or may now be bolder
-			}
-			f.Log.Debug("revisited", "table", def.Name, "sweep", sweep, "cost", cost, "left", missedCost(readers[def]), "budget", f.budget.forSweeps())
-		}
-		if f.budget.forSweeps() == before {
+		if best.openTable == nil {
 			break
 		}
+		if err := f.makeVisit(ctx, best, blocks); err != nil {
+			return err
+		}
 	}
-	for _, def := range order {
-		t := f.tables[def]
+	for _, t := range open {
 		t.Forget()
-		if draft, given := f.drafts.LoadAndDelete(def); given && t.SameRows(draft.(*table.Table)) {
+		if draft, given := f.drafts.LoadAndDelete(t.Def); given && t.SameRows(draft.(*table.Table)) {
 			continue
 		}
 		if err := f.Ready(t.Dataset()); err != nil {
@@ -89,6 +66,43 @@ func (f *fitter) revisit(ctx context.Context, quotas []*quota, order []*catalog.
 		}
 	}
 	return nil
+}
+
+// openTables also returns the first slice's part of each count.
+func (f *fitter) openTables() (open []*openTable, blocks map[*livecount.Tally][]*view.Block) {
+	byDef, blocks := map[*catalog.Table]*openTable{}, map[*livecount.Tally][]*view.Block{}
+	for _, task := range f.tasks {
+		if f.staysOpen(task.def) {
+			byDef[task.def] = &openTable{Table: f.tables[task.def], record: task.record, read: map[*livecount.Tally][]*table.Dim{}, effort: map[*livecount.Tally]int64{}, leverage: map[*livecount.Tally]float64{}}
+			open = append(open, byDef[task.def])
+		}
+	}
+	for _, q := range f.totals {
+		tally := q.tally
+		for i, term := range tally.Terms {
+			if q.parts[i][0] > 0 {
+				blocks[tally] = append(blocks[tally], f.plan.Within(term.Block, q.kinds[i], f.slice))
+			}
+		}
+		if tally.Kind == view.HintKind || tally.Err != nil || len(blocks[tally]) == 0 {
+			continue
+		}
+		tally.AimLow, tally.AimHigh = q.low, q.high
+		effort, reads, largest := tally.CountingSteps, tally.Reads(), 0
+		for def := range reads {
+			largest = max(largest, f.tables[def].Rows)
+			if rows := int64(f.tables[def].Rows); rows > largeTable { // from a parent's side, each is a miss of the cache
+				effort += rows
+			}
+		}
+		for def := range reads {
+			if t := byDef[def]; t != nil {
+				t.readers, t.read[tally], t.effort[tally] = append(t.readers, tally), freeDims(t.Table, tally), effort
+				t.leverage[tally] = math.Pow(math.Log(float64(t.Rows+2))/math.Log(float64(largest+2)), 3)
+			}
+		}
+	}
+	return open, blocks
 }
 
 func (f *fitter) freezeKeys() {
@@ -105,85 +119,79 @@ func (f *fitter) freezeKeys() {
 	}
 }
 
-// missedCost sums the costs of the plans' counts that are noticeably off.
-func missedCost(tallies []*livecount.Tally) (sum float64) {
-	for _, t := range tallies {
-		if cost := t.Cost(); t.Firmness == view.Observed && cost > noticeable {
-			sum += cost
-		}
-	}
-	return sum
+// visit says what a return to a table would count, and what that would cost and be worth.
+type visit struct {
+	*openTable
+	counted []*livecount.Tally
+	// free lists the dimensions that it may change.
+	free     []*table.Dim
+	counting int64
+	worth    float64
 }
 
-// farOff reports whether a count is near to missing by the 10% that verify's report takes note of.
-func farOff(t *livecount.Tally) bool { return t.Firmness == view.Observed && t.Cost() > 5*noticeable }
+func (v visit) promise() float64 { return v.worth / float64(v.counting+leastVisit) }
 
-// worth returns the effort that the counts' misses deserve.
-func worth(tallies []*livecount.Tally) (effort int64) {
-	for _, t := range tallies {
-		if farOff(t) {
-			return math.MaxInt64
-		} else if t.Firmness == view.Observed {
-			effort += repair.Worth(t)
+// leastVisit is what a visit costs apart from its counting.
+const leastVisit = 1_000_000
+
+// planVisit holds still the dimensions that no missed count reads, if counting all would be costly.
+func (f *fitter) planVisit(t *openTable) visit {
+	v, least, all := visit{openTable: t}, noticeable, int64(0)
+	if t.Rows > largeTable {
+		least = farOff
+	}
+	for _, tally := range t.readers {
+		if all += t.effort[tally]; (tally.Firmness == view.Observed && tally.Severity() > least || tally.Firmness == view.Weak && tally.Severity() > 4*farOff) && len(t.read[tally]) > 0 {
+			v.worth, v.free = v.worth+t.record.Worth(tally, t.Rows)*t.leverage[tally], append(v.free, t.read[tally]...)
 		}
 	}
-	return effort
-}
-
-// countingEffort estimates what it takes to count anew. From a parent's side, a large table's rows are each a miss of the cache.
-func (f *fitter) countingEffort(tallies []*livecount.Tally) (effort int64) {
-	for _, t := range tallies {
-		effort += t.CountingSteps
-		for def := range t.Reads() {
-			if rows := int64(f.tables[def].Rows); rows > maxOpenRows {
-				effort += 4 * rows
-			}
+	if v.worth == 0 {
+		return v
+	} else if float64(all) < v.worth/10 {
+		v.free = t.Dims
+	}
+	for _, tally := range t.readers {
+		if slices.ContainsFunc(t.read[tally], func(dim *table.Dim) bool { return slices.Contains(v.free, dim) }) {
+			v.counted, v.counting = append(v.counted, tally), v.counting+t.effort[tally]
 		}
 	}
-	return effort
+	return v
 }
 
-func (f *fitter) revisitTable(ctx context.Context, t *table.Table, tallies []*livecount.Tally, blocks map[*livecount.Tally][]*view.Block, sweep int, effort int64) error {
+// makeVisit searches one table again.
+func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.Tally][]*view.Block) error {
+	t := v.Table
+	defer hold(slices.DeleteFunc(slices.Clone(t.Dims), func(dim *table.Dim) bool { return dim.Frozen || slices.Contains(v.free, dim) }))()
+	t.Detach()
 	state := livecount.NewState(ctx, f.oracle, f.tables, t)
-	var twins []*livecount.Tally
-	for _, tally := range tallies {
-		twin := livecount.NewTally(tally.Constraint)
-		twin.AimLow, twin.AimHigh = tally.AimLow, tally.AimHigh
-		state.Add(twin, blocks[tally])
-		twins = append(twins, twin)
+	twins := make([]*livecount.Tally, len(v.counted))
+	for i, tally := range v.counted {
+		twins[i] = tally.Twin()
+		state.Add(twins[i], blocks[tally])
 	}
 	state.Seal()
 	state.Start(func(*livecount.Tally) bool { return true })
 	// What cannot be counted from this side must not change, or its outcome would be untrue.
-	for _, twin := range twins {
-		if twin.Err != nil {
+	for i, twin := range twins {
+		if v.effort[v.counted[i]] = twin.CountingSteps; twin.Err != nil {
 			defer hold(freeDims(t, twin))()
 		}
 	}
-	spent, err := repair.Run(ctx, state, f.random(t.Def, "sweep "+string(rune('0'+sweep))), f.Log, repair.Limits{Effort: effort, Record: f.tasks[f.position[t.Def]-1].record, Gentle: sweep == 0})
-	f.budget.spend(spent)
+	before := state.Cost()
+	limits := repair.Limits{Effort: min(int64(v.worth), f.budget.left()/4), Record: v.record, Gentle: v.visits == 0, Again: true}
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "visit "+strconv.Itoa(v.visits)), f.Log, limits)
+	f.budget.spend(spent + leastVisit)
+	v.visits++
 	for i, twin := range twins {
 		if twin.Err == nil {
-			tallies[i].TakeCount(twin)
+			v.counted[i].TakeCount(twin)
 			if twin.Obstacle != nil {
-				tallies[i].Obstacle = tallies[slices.Index(twins, twin.Obstacle)]
+				v.counted[i].Obstacle = v.counted[slices.Index(twins, twin.Obstacle)]
 			}
 		}
 	}
+	f.Log.Debug("revisited", "table", t.Def.Name, "cost", before, "left", state.Cost(), "effort", spent, "counting", v.counting, "budget", f.budget.left())
 	return err
-}
-
-// narrowed returns what a cheaper visit has to count if it holds still the dimensions that no far-off count reads.
-func narrowed(t *table.Table, tallies []*livecount.Tally) (counted []*livecount.Tally, held []*table.Dim) {
-	var open []*table.Dim
-	for _, tally := range tallies {
-		if farOff(tally) {
-			open = append(open, freeDims(t, tally)...)
-		}
-	}
-	isOpen := func(dim *table.Dim) bool { return slices.Contains(open, dim) }
-	counted = slices.DeleteFunc(slices.Clone(tallies), func(tally *livecount.Tally) bool { return !slices.ContainsFunc(freeDims(t, tally), isOpen) })
-	return counted, slices.DeleteFunc(slices.Clone(t.Dims), func(dim *table.Dim) bool { return dim.Frozen || isOpen(dim) })
 }
 
 // freeDims returns the dimensions of a table that a count reads, and that may change.

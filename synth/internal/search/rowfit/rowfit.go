@@ -71,6 +71,8 @@ type database struct {
 	// domains holds each column's values, in all slices together.
 	domains map[*catalog.Column]*column.Domain
 	passing map[conditionOn][]float64
+	// nested holds the answers of sharesValues.
+	nested map[columnOf]bool
 	// modelling holds the dimensions being modelled, to catch keys that go round in a circle.
 	modelling map[*table.Dim]bool
 }
@@ -104,7 +106,7 @@ func newFitter(ctx context.Context, in Input) (_ *fitter, err error) {
 	snapshot := in.Workload.Catalog
 	f := &fitter{tables: map[*catalog.Table]*table.Table{}, database: &database{Input: in, oracle: column.NewOracle(in.Conn, snapshot),
 		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(),
-		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{}, modelling: map[*table.Dim]bool{}}}
+		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{}, nested: map[columnOf]bool{}, modelling: map[*table.Dim]bool{}}}
 	f.oracle.Log, f.plan = in.Log, slicing.New(snapshot, f.Analysis, f.rules, in.SliceRows)
 	f.slice.Count = f.plan.Count
 	if err := f.layOut(); err != nil {
@@ -134,7 +136,7 @@ func (f *fitter) fitFirst(ctx context.Context) error {
 	if err := f.tasks.run(ctx, f.finishTable); err != nil {
 		return err
 	}
-	return f.revisit(ctx, f.totals, f.ordered)
+	return f.revisit(ctx)
 }
 
 // finishTable fits the current slice of a table, and hands a whole table over if it is then final.

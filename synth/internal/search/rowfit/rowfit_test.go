@@ -10,6 +10,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/synth/internal/model/dataset"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/read/analyse"
 	"github.com/pgrepro/pgrepro/synth/internal/search/searchtest"
 	"github.com/pgrepro/pgrepro/synth/internal/search/solver"
@@ -115,11 +116,15 @@ func TestWhatSlicesCallMetIsMet(t *testing.T) {
 
 func TestADraftThatChangesIsHandedOverAgain(t *testing.T) {
 	kept, replaced := 0, 0
-	for _, seed := range []uint64{0, 5} {
-		p := searchtest.New(seed, 4)
-		if twin := *p.Constraints[0]; seed%2 == 1 { // the child cannot meet both, so the parent is revisited
-			twin.Low, twin.High = 2*twin.Low+50, 2*twin.Low+50
-			p.Constraints = append(p.Constraints, &twin)
+	for seed := range uint64(4) {
+		p := searchtest.New(seed, 2)
+		if seed%2 == 1 { // no child can meet it unless that parent has that value
+			parent, child := &view.Source{Table: p.Parent, Alias: "p"}, &view.Source{Table: p.Child, Alias: "c"}
+			equal := func(x, y *view.Expr) *view.Expr { return view.Apply(view.Equal, x, y) }
+			block := &view.Block{Sources: []*view.Source{parent, child}, Conds: []*view.Expr{
+				equal(view.Column(child, "parent_id"), view.Column(parent, "id")), equal(view.Column(parent, "id"), view.Num(3)), equal(view.Column(parent, "a"), view.Num(7)),
+			}}
+			p.Constraints = append(p.Constraints, &view.Constraint{Measure: view.Rows, Firmness: view.Observed, Low: 8, High: 8, Terms: []view.Term{{Block: block, Share: 1}}})
 		}
 		want, _ := fitted(t, p, seed, whole)
 		var given [][]searchtest.Row

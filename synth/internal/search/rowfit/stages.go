@@ -59,7 +59,7 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 	}
 	state := f.compile(ctx, t, task.duties)
 	f.Log.Debug("allocating", "table", t.Def.Name)
-	allocator := allocate.Allocator{State: state, Solver: f.Solver, Gentle: f.staysOpen(t.Def), Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
+	allocator := allocate.Allocator{State: state, Solver: f.Solver, Gentle: f.staysOpen(t.Def) && t.Rows <= largeTable, Random: f.random(t.Def, "allocate"), SharedValues: func(field table.Field) ([]float64, error) {
 		f.shared.Lock()
 		defer f.shared.Unlock()
 		return field.Values(ctx, f.oracle, column.Variable)
@@ -68,12 +68,12 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 		return err
 	}
 	f.Log.Debug("repairing", "table", t.Def.Name)
-	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def], Record: task.record, Gentle: f.staysOpen(t.Def)})
+	spent, err := repair.Run(ctx, state, f.random(t.Def, "repair"), f.Log, repair.Limits{Effort: f.budget.perTable[t.Def], Record: task.record, Gentle: allocator.Gentle})
 	if err != nil {
 		return err
 	}
 	f.budget.spend(min(spent, f.budget.perTable[t.Def]))
-	task.missed = slices.ContainsFunc(state.Tallies, farOff)
+	task.missed = slices.ContainsFunc(state.Tallies, func(t *livecount.Tally) bool { return t.Firmness == view.Observed && t.Severity() > farOff })
 	for _, d := range task.duties {
 		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
 		if d.last && d.final {
@@ -83,7 +83,7 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 	}
 	f.shared.Lock()
 	defer f.shared.Unlock()
-	if !f.staysOpen(t.Def) {
+	if !allocator.Gentle {
 		t.Forget()
 	}
 	f.Log.Debug("fitted", "table", t.Def.Name, "effort", spent, "allowed", f.budget.perTable[t.Def])
