@@ -170,6 +170,9 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 			if len(block.Sources) == 0 {
 				return // it counts no table's rows
 			}
+			if len(rows)*len(parts) == 1 && distinctAnyway(block) {
+				block.Outputs = nil
+			}
 			if len(block.Outputs) > 0 {
 				c.Measure = view.Distinct
 			}
@@ -180,6 +183,13 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 		c.Kind = classify(c.Terms[0].Block)
 	}
 	a.constraints = append(a.constraints, c)
+}
+
+// distinctAnyway reports whether each row of a block has its own keys, so that counting the rows will do.
+func distinctAnyway(b *view.Block) bool {
+	return len(b.Sources) == 1 && len(b.Weights) == 0 && slices.ContainsFunc(b.Outputs, func(key *view.Expr) bool {
+		return key.Op == view.RowID || key.Plain() && key.Source.Table.Column(key.Column).NotNull && key.Source.Table.UniqueWithin([]string{key.Column})
+	})
 }
 
 func (a *analyser) measured(b branch, m measurement) (block *view.Block, err error) {

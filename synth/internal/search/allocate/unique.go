@@ -72,10 +72,13 @@ func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey) b
 			}
 			complete, start = complete && len(codes) == int(end-start), end
 		}
-		key.tally.Assumed = complete && !key.tally.SharesKeys && !slices.ContainsFunc(key.tally.Terms[0].Outputs, func(e *view.Expr) bool {
+		holds := complete && !key.tally.SharesKeys && !slices.ContainsFunc(key.tally.Terms[0].Outputs, func(e *view.Expr) bool {
 			d := dim.Table.Fields[e.Column].Dim
 			return !e.Plain() || d.Ref != nil && len(d.Ref.Key.Columns) > 1
 		})
+		if holds {
+			a.State.Assume(key.tally, slices.MaxFunc(key.groups, func(x, y *table.Dim) int { return x.Size() - y.Size() }))
+		}
 		return true
 	}
 	return false

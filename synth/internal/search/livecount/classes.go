@@ -111,9 +111,15 @@ func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, pa
 		if s.err != nil {
 			return
 		}
-		*row, s.limit = int32(s.changing.Rows), s.steps+s.allowance(part)+10*int64(dim.Size())
+		start, allowance := s.steps, s.allowance(part)+10*int64(dim.Size())
+		*row, s.limit = int32(s.changing.Rows), s.steps
 		number = classes.split(func(code uint32) float64 {
-			dim.Codes.Set(*row, code)
+			if s.steps > s.limit {
+				return 0
+			}
+			if dim.Codes.Set(*row, code); code%64 == 0 || s.limit == start {
+				s.limit = start + paced(allowance, int(code)+64, dim.Size())
+			}
 			switch weight := count(); {
 			case !(weight > 0):
 				return 0

@@ -65,9 +65,7 @@ func (s *State) TryRefreshed(changes []Change) bool {
 
 func (s *State) force(changes []Change) bool {
 	s.begin(changes)
-	if s.trial.affected.meets(s.assumed) {
-		s.stopAssuming()
-	}
+	s.countAssumed(changes)
 	s.trial.unlimited = true
 	done := s.measure(changes, func(int) uint64 { return ^uint64(0) })
 	s.trial.unlimited = false

@@ -13,6 +13,8 @@ import (
 type goal struct {
 	// any is set when only zero or more than zero matters.
 	any bool
+	// enough, if positive, is a count beyond which nothing more matters.
+	enough float64
 	// visit, if set, compiles what to do for each combination of rows of the needed sources.
 	visit  func(scope) number
 	needed []*view.Source
@@ -82,8 +84,11 @@ func splitEquality(cond *view.Expr, unbound []*view.Source) []*view.Expr {
 func (c *compiler) join(b *view.Block, s scope, g goal) number {
 	var factors []number
 	walked := &view.Block{}
-	for _, part := range components(b) {
-		if slices.ContainsFunc(part.Sources, func(source *view.Source) bool { return slices.Contains(g.needed, source) }) {
+	parts := components(b)
+	for i, part := range parts {
+		if g.enough > 0 && i == len(parts)-1 && len(part.Sources) > 0 && !slices.ContainsFunc(parts[:i], func(other *view.Block) bool { return len(other.Sources)+len(other.Weights) > 0 }) {
+			factors = append(factors, c.loop(part, s, g))
+		} else if slices.ContainsFunc(part.Sources, func(source *view.Source) bool { return slices.Contains(g.needed, source) }) {
 			absorb(walked, part)
 		} else {
 			factors = append(factors, c.factor(part, s, g.any || g.visit != nil))
@@ -236,18 +241,44 @@ func (c *compiler) loop(b *view.Block, s scope, g goal) number {
 		Sources: slices.DeleteFunc(slices.Clone(b.Sources), func(source *view.Source) bool { return source == way.source }),
 		Conds:   slices.DeleteFunc(slices.Clone(b.Conds), func(cond *view.Expr) bool { return cond == way.settled }),
 		Weights: b.Weights,
-	}, inner, g)
+	}, inner, goal{any: g.any, visit: g.visit, needed: g.needed})
+	enough := cmp.Or(g.enough, math.Inf(1))
+	if g.any {
+		enough = math.SmallestNonzeroFloat64
+	}
+	if dim := c.reference(way); dim != nil {
+		codes, child := dim.Codes, s[way.probes[0].Source]
+		return func() (sum float64) {
+			if *row = int32(codes.Get(*child)) - 1; *row >= 0 {
+				c.step(rest, &sum, enough)
+			}
+			return sum
+		}
+	}
 	first, getIndex, rows := c.probe(way, s), c.indexWithin(way, b), int32(c.tables[way.source.Table].Rows)
 	return func() (sum float64) {
 		if index := getIndex(); index != nil {
-			for *row = first(index); *row >= 0 && c.step(rest, &sum, g.any); *row = index.next[*row] {
+			for *row = first(index); *row >= 0 && c.step(rest, &sum, enough); *row = index.next[*row] {
 			}
 		} else {
-			for *row = 0; *row < rows && c.step(rest, &sum, g.any); *row++ {
+			for *row = 0; *row < rows && c.step(rest, &sum, enough); *row++ {
 			}
 		}
 		return sum
 	}
+}
+
+// reference returns the foreign key that an access follows to a parent, whose row its code names, or nil.
+func (c *compiler) reference(way access) *table.Dim {
+	if way.settled == nil || !way.keys[0].Plain() || !way.probes[0].Plain() || way.keys[0].Value+way.probes[0].Value != 0 {
+		return nil
+	}
+	field := c.field(way.probes[0])
+	if field.Dim == nil || field.Dim.Ref == nil || len(field.Dim.Ref.Key.Columns) > 1 || field.Parent != way.keys[0].Column ||
+		!slices.Equal(field.Dim.Ref.Parents, []*table.Table{c.tables[way.source.Table]}) {
+		return nil
+	}
+	return field.Dim
 }
 
 // probe compiles the search for the first row of an access.
@@ -267,10 +298,10 @@ func (c *compiler) probe(way access, s scope) func(*index) int32 {
 }
 
 // step adds one row's count to a sum, and reports whether the loop should go on.
-func (c *compiler) step(rest number, sum *float64, existence bool) bool {
+func (c *compiler) step(rest number, sum *float64, enough float64) bool {
 	if value := rest(); value > 0 {
 		*sum += value
 	}
 	c.steps++
-	return c.steps <= c.limit && (!existence || *sum == 0)
+	return c.steps <= c.limit && *sum < enough
 }

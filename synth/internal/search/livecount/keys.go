@@ -29,7 +29,7 @@ func (t *Tally) Adopt(keys []uint64) {
 
 // TakeCount takes over the count of a tally of the same constraint, and its keys if other slices need them.
 func (t *Tally) TakeCount(other *Tally) {
-	if t.Count, t.price = other.Count, other.price; t.SharesKeys {
+	if t.Count, t.price, t.Err = other.Count, other.price, other.Err; t.SharesKeys {
 		t.keys, t.spread = other.keys, other.spread
 	}
 }

@@ -9,7 +9,7 @@ import (
 // Rearrange lets change give any rows other codes in those dimensions. The counts that read them rest until Start takes them up again.
 func (s *State) Rearrange(dims []*table.Dim, change func()) {
 	for _, tally := range s.Tallies {
-		if slices.ContainsFunc(dims, func(dim *table.Dim) bool { return s.readers[dim].meets(tally.bits) || tally.holds(dim) }) {
+		if s.readsAny(tally, dims) {
 			s.rest(tally)
 		}
 	}
@@ -23,6 +23,20 @@ func (s *State) Rearrange(dims []*table.Dim, change func()) {
 	}
 }
 
+// RecountingSteps returns what it would take to count again after such a change.
+func (s *State) RecountingSteps(dims []*table.Dim) (steps int64) {
+	for _, tally := range s.Tallies {
+		if tally.counted && s.readsAny(tally, dims) {
+			steps += tally.rowSteps
+		}
+	}
+	return steps
+}
+
+func (s *State) readsAny(tally *Tally, dims []*table.Dim) bool {
+	return slices.ContainsFunc(dims, func(dim *table.Dim) bool { return s.readers[dim].meets(tally.bits) || tally.holds(dim) })
+}
+
 // holds reports whether a held value of the count depends on the dimension.
 func (t *Tally) holds(dim *table.Dim) bool {
 	return slices.ContainsFunc(t.terms, func(t *term) bool {
@@ -32,7 +46,7 @@ func (t *Tally) holds(dim *table.Dim) bool {
 
 // rest takes this table's part out of a count.
 func (s *State) rest(tally *Tally) {
-	if tally.Assumed = false; !tally.counted || tally.Err != nil {
+	if tally.assumed = nil; !tally.counted || tally.Err != nil {
 		return
 	}
 	if tally.inheritsKeys {

@@ -31,8 +31,9 @@ type State struct {
 	classes     []*Classes
 	words       int
 	// live has the occurrences that are being counted, and indirect those that look at other rows of the table.
-	live, assumed, indirect, rules bitset
-	readers                        map[*table.Dim]bitset
+	live, indirect, rules bitset
+	assumed               []*Tally
+	readers               map[*table.Dim]bitset
 
 	// sign says whether keys that are met come (1), go (-1) or are only looked at (0).
 	sign int32
@@ -61,7 +62,7 @@ func (s *State) Add(tally *Tally, blocks []*view.Block) {
 		steps := s.steps
 		t, found := s.compileTerm(tally, b)
 		tally.Suppliers = append(tally.Suppliers, s.suppliers(b)...)
-		tally.CountingSteps += s.steps - steps + int64(t.anchor.Rows)
+		tally.CountingSteps += s.steps - steps + int64(t.anchor.Rows)/rowsPerStep
 		if s.err != nil {
 			tally.Err, s.err = s.err, nil
 			return
@@ -72,7 +73,7 @@ func (s *State) Add(tally *Tally, blocks []*view.Block) {
 		o.bit = len(s.occurrences)
 		s.occurrences = append(s.occurrences, o)
 	}
-	tally.Occurrences, tally.terms, tally.counted = occurrences, terms, false
+	tally.Occurrences, tally.terms, tally.counted, tally.rowSteps = occurrences, terms, false, 0
 	s.terms, s.Tallies = append(s.terms, terms...), append(s.Tallies, tally)
 }
 
@@ -96,7 +97,7 @@ func (s *State) Steps() int64 { return s.steps }
 func (s *State) Seal() {
 	s.words = len(s.occurrences)/64 + 1
 	newSet := func() bitset { return make(bitset, s.words) }
-	s.live, s.assumed, s.indirect, s.readers = newSet(), newSet(), newSet(), map[*table.Dim]bitset{}
+	s.live, s.indirect, s.readers = newSet(), newSet(), map[*table.Dim]bitset{}
 	s.rules, s.trial.affected, s.trial.scope, s.trial.mask = newSet(), newSet(), newSet(), newSet()
 	for _, dim := range s.Table.Dims {
 		s.readers[dim] = newSet()
@@ -131,29 +132,27 @@ func (s *State) Seal() {
 	}
 }
 
-// Start begins to count the chosen tallies, once all dimensions are placed. It skips those that are counted or assumed.
+// Start begins to count the chosen tallies, once all dimensions are placed. It skips those that are counted already.
 func (s *State) Start(chosen func(*Tally) bool) {
 	var terms []*term
 	for _, t := range s.terms {
-		if !t.tally.counted && !t.tally.Assumed && chosen(t.tally) {
+		if !t.tally.counted && chosen(t.tally) {
 			terms = append(terms, t)
 		}
 	}
 	for _, t := range terms {
 		t.tally.counted, t.tally.inherited, t.refreshed = true, t.tally.Count, s.version
 		t.tally.inheritsKeys = t.tally.keys != nil && t.tally.keys.used > 0
-		if t.tally.Measure == view.Duplicates && t.tally.keys.used == 0 && len(t.block.Conds) == 0 {
+		if t.tally.Measure == view.Duplicates && t.tally.keys.used == 0 && len(t.block.Conds) == 0 && t.tally.assumed == nil {
 			t.tally.keys = newCounter(t.anchor.Rows) // growing it would move each key twice more
 		}
 	}
 	for _, o := range s.occurrences {
-		if s.assumed.clear(o.bit); o.Tally.Assumed {
-			s.assumed.set(o.bit)
-		} else if o.Tally.counted && o.Tally.Err == nil {
+		if o.Tally.counted && o.Tally.Err == nil {
 			s.live.set(o.bit)
 		}
 	}
-	s.countTerms(terms, 1)
+	s.countTerms(slices.DeleteFunc(terms, func(t *term) bool { return t.tally.assumed != nil }), 1)
 }
 
 // rowsPerStep is how many rows are tested against their factors for the cost of visiting one.
@@ -171,8 +170,8 @@ func (s *State) countTerms(terms []*term, sign int32) {
 		}
 		sum, steps := 0.0, s.steps
 		done := s.eachAnchor(t, func(row int32) { sum += t.value(row) })
-		if s.steps += int64(t.anchor.Rows) / rowsPerStep; s.version == 0 {
-			t.tally.CountingSteps += s.steps - steps
+		if s.steps += int64(t.anchor.Rows) / rowsPerStep; !t.measured {
+			t.measured, t.tally.rowSteps, t.tally.CountingSteps = true, t.tally.rowSteps+s.steps-steps, t.tally.CountingSteps+s.steps-steps
 		}
 		if t.tally.Measure == view.Rows {
 			t.tally.Count += float64(sign) * sum
@@ -192,11 +191,10 @@ func (s *State) eachAnchor(t *term, visit func(row int32)) (done bool) {
 	if t.own != nil {
 		factors = t.own.Factors
 	}
-	const headStart = 0.25 // the first rows fill the caches, and may be the busiest
-	start, allowance, rows := s.steps, float64(s.allowance(t.block)), make([]int32, 0, BlockRows)
+	start, allowance, rows := s.steps, s.allowance(t.block), make([]int32, 0, BlockRows)
 	for from := 0; from < t.anchor.Rows; from += BlockRows {
 		to := min(from+BlockRows, t.anchor.Rows)
-		s.limit = start + int64(allowance*min(1, headStart+2*float64(to)/float64(t.anchor.Rows)))
+		s.limit = start + paced(allowance, to, t.anchor.Rows)
 		for _, row := range Passing(rows, from, to, factors) {
 			visit(row)
 		}
@@ -205,6 +203,12 @@ func (s *State) eachAnchor(t *term, visit func(row int32)) (done bool) {
 		}
 	}
 	return true
+}
+
+// paced returns the part of an allowance that so many of all rows may take.
+func paced(allowance int64, done, all int) int64 {
+	const headStart = 0.1 // the first rows fill the caches, and may be the busiest
+	return int64(float64(allowance) * min(1, headStart+2*float64(done)/float64(all)))
 }
 
 // eachBit visits the occurrences among a set to which a row may matter.

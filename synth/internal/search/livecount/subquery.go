@@ -173,7 +173,7 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 	case view.Exists, view.Count:
 		var counts []number
 		for _, part := range e.Parts {
-			counts = append(counts, c.join(part, s, goal{any: e.Op == view.Exists}))
+			counts = append(counts, c.join(part, s, goal{any: e.Op == view.Exists, enough: e.Value}))
 		}
 		return total(counts, e.Op == view.Exists)
 	case view.Misses:

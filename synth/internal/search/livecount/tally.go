@@ -15,8 +15,6 @@ type Tally struct {
 	AimLow, AimHigh float64
 	// Err is set when the count cannot be worked out.
 	Err error
-	// Assumed marks a rule that holds by construction. It is counted only when a change might break it.
-	Assumed bool
 	// SharesKeys marks a count whose keys other slices may have too, so that it cannot be assumed.
 	SharesKeys bool
 	// Obstacle is the constraint that most often stood in the way of this one.
@@ -24,10 +22,11 @@ type Tally struct {
 	// Occurrences lists where the current table appears in it.
 	Occurrences []*Occurrence
 	Suppliers   []*Supplier
-	// CountingSteps is what it took to count all rows.
-	CountingSteps int64
+	// CountingSteps is what it took to compile and count it, and rowSteps the part that a recount takes again.
+	CountingSteps, rowSteps int64
 
-	terms []*term
+	terms   []*term
+	assumed *assumption
 	// inherited is the part of the count that earlier tables gave.
 	inherited             float64
 	inheritsKeys, counted bool
@@ -147,7 +146,7 @@ func (t *Tally) GroupSizes() []int32 {
 
 // Release frees what counting the current table needed. The keys go too if no later table can have them.
 func (t *Tally) Release(keys bool) {
-	t.Occurrences, t.Suppliers, t.terms, t.bits, t.Assumed = nil, nil, nil, nil, false
+	t.Occurrences, t.Suppliers, t.terms, t.bits, t.assumed = nil, nil, nil, nil, nil
 	if keys && t.keys != nil {
 		t.keys, t.spread = newCounter(0), 0
 	}
@@ -156,8 +155,9 @@ func (t *Tally) Release(keys bool) {
 // bitset has a bit for each occurrence, or for each code.
 type bitset []uint64
 
-func (b bitset) set(i int)   { b[i/64] |= 1 << (i % 64) }
-func (b bitset) clear(i int) { b[i/64] &^= 1 << (i % 64) }
+func (b bitset) set(i int)      { b[i/64] |= 1 << (i % 64) }
+func (b bitset) has(i int) bool { return b[i/64]&(1<<(i%64)) != 0 }
+func (b bitset) clear(i int)    { b[i/64] &^= 1 << (i % 64) }
 
 func (b bitset) meets(other bitset) bool {
 	for i, word := range b {

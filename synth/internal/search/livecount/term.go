@@ -24,6 +24,8 @@ type term struct {
 	snapshots []*snapshot
 	// refreshed is the version at which they were last looked at.
 	refreshed int64
+	// measured is set once the effort of counting it is known.
+	measured bool
 
 	pending []int32 // anchors that the change under trial bears on
 }

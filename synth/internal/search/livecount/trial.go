@@ -55,10 +55,8 @@ func (s *State) Try(changes []Change, focus *Tally, sideways bool) bool {
 	// Most proposals do nothing for the focus, so the other counts are only looked at afterwards.
 	helps := s.measure(changes, func(i int) uint64 { return focus.bits[i] }) && better(s.gain())
 	own, _ := s.gain()
-	if helps && t.affected.meets(s.assumed) {
-		s.finish(false)
-		s.stopAssuming()
-		return s.Try(changes, focus, sideways)
+	if helps {
+		s.countAssumed(changes)
 	}
 	// The rules and the usual obstacle refuse most of the rest.
 	first := func(i int) uint64 {
@@ -264,14 +262,6 @@ func (s *State) finish(accept bool) {
 	s.inTrial, t.keys, t.touched = false, t.keys[:0], t.touched[:0]
 }
 
-// stopAssuming starts to count the rules that the trial's changes might break.
-func (s *State) stopAssuming() {
-	for _, tally := range s.Tallies {
-		tally.Assumed = tally.Assumed && !tally.bits.meets(s.trial.affected)
-	}
-	s.Start(func(tally *Tally) bool { return tally.Firmness == view.Hard })
-}
-
 // Inspect returns what the anchors that a row bears on add to the count, and the size of the smallest group among them.
 func (s *State) Inspect(o *Occurrence, row int32) (value float64, smallestGroup int32) {
 	return s.inspect(o, row, stepsPerTrial)
@@ -285,4 +275,23 @@ func (s *State) inspect(o *Occurrence, row int32, steps int64) (value float64, s
 	}
 	o.term.pending = o.term.pending[:0]
 	return value, s.smallestGroup
+}
+
+// dearReach is the mean number of anchors that a row may bear on, if its count is to be kept up through every change.
+const dearReach = 500
+
+// Dear reports whether a row bears on the count through so many others that most trials would be given up.
+func (s *State) Dear(tally *Tally) bool {
+	const samples = 16
+	reached, tried := 0, 0
+	for _, o := range tally.Occurrences {
+		for i, found := 0, 0; o.reach != nil && i < 64*samples && found < samples && s.Table.Rows > 0; i++ {
+			if row := int32(table.Mix(uint64(i)) % uint64(s.Table.Rows)); o.Weight(row) != 0 {
+				s.limit = s.steps + 20*dearReach
+				o.reachFrom(row)
+				reached, tried, found, o.term.pending = reached+len(o.term.pending), tried+1, found+1, o.term.pending[:0]
+			}
+		}
+	}
+	return tally.Firmness != view.Hard && reached > dearReach*tried
 }

@@ -64,7 +64,7 @@ func (c *compiler) levers(e *view.Expr, s scope, at lever) (found []lever) {
 
 // comparison compiles one, which takes note of its sides while it is watched.
 func (c *compiler) comparison(e *view.Expr, s scope) number {
-	sides := c.exprs(e.Args, s)
+	sides := []number{c.side(e.Args[0], e.Args[1], s), c.side(e.Args[1], e.Args[0], s)}
 	compare := operate(e.Op, sides)
 	levers := append(c.levers(e.Args[0], s, lever{whole: true}), c.levers(e.Args[1], s, lever{side: 1, whole: true})...)
 	if len(levers) == 0 {
@@ -82,6 +82,25 @@ func (c *compiler) comparison(e *view.Expr, s scope) number {
 		}
 		return result
 	}
+}
+
+// side compiles one side of a comparison. A count stops once it is past a constant on the other, so a rank need not walk its whole partition.
+func (c *compiler) side(e, other *view.Expr, s scope) number {
+	if other.Op != view.Const && other.Op != view.Number {
+		return c.expr(e, s)
+	}
+	enough := max(c.expr(other, s)(), 0) + 1
+	var bounded func(e *view.Expr) *view.Expr
+	bounded = func(e *view.Expr) *view.Expr {
+		copied := *e
+		if e.Op == view.Count && enough > 0 {
+			copied.Value = enough
+		} else if e.Op == view.Add && e.Args[0].Op == view.Number && e.Args[0].Value >= 0 {
+			copied.Args = []*view.Expr{e.Args[0], bounded(e.Args[1])}
+		}
+		return &copied
+	}
+	return c.expr(bounded(e), s)
 }
 
 func (c *compiler) note(op view.Op, holds bool, sides [2]float64, levers []lever) {

@@ -13,6 +13,7 @@ import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -87,10 +88,13 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 		}
 		s.end += limits.Effort / 3
 	}
-	s.start(func(*livecount.Tally) bool { return true })
-	for accepted, round := int64(-1), 0; ctx.Err() == nil && s.accepted != accepted && round < rounds; round++ {
-		accepted = s.accepted
-		s.round(ctx, 1)
+	// Counts over very large groups join in last, since they would make every change slow.
+	dear := slices.DeleteFunc(slices.Clone(state.Tallies), func(tally *livecount.Tally) bool { return !state.Dear(tally) })
+	s.start(func(tally *livecount.Tally) bool { return !slices.Contains(dear, tally) })
+	if s.rounds(ctx); len(dear) > 0 {
+		s.end += limits.Effort / 3
+		s.start(func(*livecount.Tally) bool { return true })
+		s.rounds(ctx)
 	}
 	for _, p := range s.pursuits {
 		if p.conclude(); p.spent > 0 {
@@ -107,6 +111,13 @@ func (s *search) start(chosen func(*livecount.Tally) bool) {
 	s.makeTies(chosen)
 	s.state.Start(chosen)
 	s.end += s.effort() - before
+}
+
+func (s *search) rounds(ctx context.Context) {
+	for accepted, round := int64(-1), 0; ctx.Err() == nil && s.accepted != accepted && round < rounds; round++ {
+		accepted = s.accepted
+		s.round(ctx, 1)
+	}
 }
 
 // round works on the counts for which at least that many rows have to change, until none is worth more effort.

@@ -56,7 +56,7 @@ func (p *pursuit) recount() { p.state.Start(func(t *livecount.Tally) bool { retu
 func (p *pursuit) needsTie() bool {
 	t := p.tally
 	return t.Firmness != view.Hard && t.Firmness != view.Weak && !t.Cheap() && (t.Measure == view.Rows || t.Miss() > 0) && t.Severity() > tiedSeverity &&
-		float64(t.CountingSteps) < p.Record.Worth(t, p.state.Table.Rows) && p.Record.hope(t) == 1 && p.work() >= max(tiedShare*float64(p.state.Table.Rows), manyGroups)
+		p.Record.hope(t) == 1 && p.work() >= max(tiedShare*float64(p.state.Table.Rows), manyGroups)
 }
 
 // tiesFor lists the ties among a count's group keys, and then those among all the dimensions that it reads.
@@ -129,6 +129,9 @@ func (p *pursuit) tieBest(ties []tie, counted func(*livecount.Tally) bool) {
 	var best tie
 	most := 0.5 // of the miss
 	for _, t := range ties {
+		if float64(p.state.RecountingSteps(t.dims)) > p.worth() {
+			continue
+		}
 		undo := p.makeTie(t, 1)
 		p.recount()
 		if closed := (count - p.tally.Count) / miss; closed > most && p.tally.Err == nil {

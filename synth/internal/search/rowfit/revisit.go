@@ -18,6 +18,8 @@ const (
 	largeTable = 1_000_000
 	// noticeable is the severity of a count that is worth going back for, and farOff that which verify's report takes note of.
 	noticeable, farOff = 0.03, 0.07
+	// setback is what is left of the worth of a count after any visit that did little for it.
+	setback = 0.7
 )
 
 // staysOpen reports whether a table may be changed again for the sake of a count that a later table missed.
@@ -41,6 +43,7 @@ type openTable struct {
 // Their keys stay where they are, since other tables hold them. Of the sliced tables it sees the first slice.
 func (f *fitter) revisit(ctx context.Context) error {
 	f.freezeKeys()
+	f.setbacks = map[*livecount.Tally]int{}
 	open, blocks := f.openTables()
 	for f.budget.left() > 0 {
 		var best visit
@@ -142,7 +145,7 @@ func (f *fitter) planVisit(t *openTable) visit {
 	}
 	for _, tally := range t.readers {
 		if all += t.effort[tally]; (tally.Firmness == view.Observed && tally.Severity() > least || tally.Firmness == view.Weak && tally.Severity() > 4*farOff) && len(t.read[tally]) > 0 {
-			v.worth, v.free = v.worth+t.record.Worth(tally, t.Rows)*t.leverage[tally], append(v.free, t.read[tally]...)
+			v.worth, v.free = v.worth+t.record.Worth(tally, t.Rows)*t.leverage[tally]*math.Pow(setback, float64(f.setbacks[tally])), append(v.free, t.read[tally]...)
 		}
 	}
 	if v.worth == 0 {
@@ -170,12 +173,11 @@ func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.T
 		state.Add(twins[i], blocks[tally])
 	}
 	state.Seal()
-	state.Start(func(*livecount.Tally) bool { return true })
+	state.Start(func(tally *livecount.Tally) bool { return !state.Dear(tally) })
 	// What cannot be counted from this side must not change, or its outcome would be untrue.
-	for i, twin := range twins {
-		if v.effort[v.counted[i]] = twin.CountingSteps; twin.Err != nil {
-			defer hold(freeDims(t, twin))()
-		}
+	uncounted := slices.DeleteFunc(slices.Clone(twins), func(twin *livecount.Tally) bool { return twin.Err == nil })
+	for _, twin := range uncounted {
+		defer hold(freeDims(t, twin))()
 	}
 	before := state.Cost()
 	limits := repair.Limits{Effort: min(int64(v.worth), f.budget.left()/4), Record: v.record, Gentle: v.visits == 0, Again: true}
@@ -183,11 +185,17 @@ func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.T
 	f.budget.spend(spent + leastVisit)
 	v.visits++
 	for i, twin := range twins {
-		if twin.Err == nil {
-			v.counted[i].TakeCount(twin)
-			if twin.Obstacle != nil {
-				v.counted[i].Obstacle = v.counted[slices.Index(twins, twin.Obstacle)]
-			}
+		tally := v.counted[i]
+		if v.effort[tally] = twin.CountingSteps; slices.Contains(uncounted, twin) {
+			v.record[tally.Constraint] = 0
+			continue
+		}
+		// Where one table has failed, the others are less likely to succeed.
+		if severity := tally.Severity(); severity > noticeable && twin.Severity() > 0.8*severity {
+			f.setbacks[tally]++
+		}
+		if tally.TakeCount(twin); twin.Obstacle != nil {
+			tally.Obstacle = v.counted[slices.Index(twins, twin.Obstacle)]
 		}
 	}
 	f.Log.Debug("revisited", "table", t.Def.Name, "cost", before, "left", state.Cost(), "effort", spent, "counting", v.counting, "budget", f.budget.left())

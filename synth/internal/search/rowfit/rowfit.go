@@ -22,6 +22,7 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/read/analyse"
+	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
 	"github.com/pgrepro/pgrepro/synth/internal/search/slicing"
 	"github.com/pgrepro/pgrepro/synth/internal/search/solver"
 )
@@ -87,6 +88,8 @@ type fitter struct {
 	// position holds each table's place in the order of fitting.
 	position map[*catalog.Table]int
 	tasks    schedule
+	// setbacks counts the visits that did little for a count.
+	setbacks map[*livecount.Tally]int
 }
 
 // Run makes all rows, and says how near they come to each count of the captured plans.
