@@ -22,6 +22,8 @@ type Order struct {
 	Descending bool
 	// Strict is set where a BRIN index sums up the column: one stray value there makes a scan read a whole range of pages.
 	Strict bool
+	// Scanned is set where a captured index scan would read more pages for each value that strays.
+	Scanned bool
 	// Run is how many rows that are neighbours by value lie together. Sorted is then a share of such runs.
 	Run int64
 	// Jitter is the length of the stretches within which rows are then shuffled.

@@ -119,31 +119,34 @@ func hint(from *view.Constraint, measure view.Measure, block *view.Block, low, h
 
 // skewHints asks that the parents which pass a filter be ones that have enough children, by the child's
 // common values. If one tenant has a quarter of all rows, the tenant found by name must be that one.
-func skewHints(c *view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+// Where further tables multiply the rows, all that follows is that they have some.
+func skewHints(c *view.Constraint, sizes map[*catalog.Table]int64) (derived []*view.Constraint) {
 	block := c.Terms[0].Block
-	if len(block.Sources) != 2 {
-		return nil
+	for _, cond := range block.Conds {
+		for _, key := range cond.Args {
+			filter := conditionsOn(block, key.Source)
+			if cond.Op != view.Equal || !key.Plain() || len(filter) == 0 || c.Low == 0 || !key.Source.Table.UniqueWithin([]string{key.Column}) {
+				continue
+			}
+			for _, child := range cond.Args {
+				if child.Source == key.Source || !child.Plain() || child.Source.Table.Column(child.Column).Type != key.Source.Table.Column(key.Column).Type && block.ForeignKey(child.Source, key.Source) == nil {
+					continue
+				}
+				weight := *key
+				weight.SQL = fanOutSQL(child.Source.Table.Column(child.Column).Stats, float64(sizes[child.Source.Table]), float64(sizes[key.Source.Table]))
+				low, high := math.Floor(c.Low*0.9), math.Inf(1)
+				if len(block.Sources) > 2 {
+					low = 1
+				} else if len(block.Conds) == len(filter)+1 {
+					high = math.Ceil(c.High * 1.1)
+				}
+				if weight.SQL != "" && (low > 1 || strings.HasSuffix(weight.SQL, " ELSE 0 END")) {
+					derived = append(derived, hint(c, view.Rows, &view.Block{Sources: []*view.Source{key.Source}, Conds: filter, Weights: []*view.Expr{&weight}}, low, high))
+				}
+			}
+		}
 	}
-	for i, child := range block.Sources {
-		parent := block.Sources[1-i]
-		key := block.ForeignKey(child, parent)
-		if key == nil || len(key.Columns) != 1 {
-			continue
-		}
-		fanOut := fanOutSQL(child.Table.Column(key.Columns[0]).Stats, float64(sizes[child.Table]), float64(sizes[parent.Table]))
-		filter := conditionsOn(block, parent)
-		if fanOut == "" || len(filter) == 0 {
-			continue
-		}
-		high := math.Inf(1)
-		if len(block.Conds) == len(filter)+1 {
-			high = math.Ceil(c.High * 1.1)
-		}
-		weight := &view.Expr{Op: view.Leaf, Source: parent, Column: key.ReferencedColumns[0], SQL: fanOut}
-		parents := &view.Block{Sources: []*view.Source{parent}, Conds: filter, Weights: []*view.Expr{weight}}
-		return []*view.Constraint{hint(c, view.Rows, parents, math.Floor(c.Low*0.9), high)}
-	}
-	return nil
+	return derived
 }
 
 // fanOutSQL returns the number of children by key, or "" if no parent has many times the average.

@@ -15,11 +15,13 @@ type Layout struct {
 	Jitter int64
 	// InOrder is set if a scan found the rows in physical order, whatever the statistics say.
 	InOrder bool
+	// Scanned is set if an index scan read many rows in the column's order from few pages.
+	Scanned bool
 }
 
 func (a *analyser) noteLayout(column *catalog.Column, found Layout) {
 	known := a.layouts[column]
-	a.layouts[column] = Layout{max(known.Run, found.Run), max(known.Jitter, found.Jitter), known.InOrder || found.InOrder}
+	a.layouts[column] = Layout{max(known.Run, found.Run), max(known.Jitter, found.Jitter), known.InOrder || found.InOrder, known.Scanned || found.Scanned}
 }
 
 func correlationOf(column *catalog.Column) float64 {
@@ -61,6 +63,9 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	rows, size, pages := rowsRead(n), estimatedRows(table), float64(table.Size.Pages)
 	if visits <= 0 || rows < 1.5*n.Loops {
 		return
+	}
+	if n.Type == "Index Scan" && visits < rows/10 {
+		a.noteLayout(keys[0], Layout{Scanned: true})
 	}
 	// A bitmap visits a page once. So does an index scan, among the rows of one value.
 	together, perPage, correlation := rows/n.Loops, size/pages, correlationOf(keys[0])

@@ -84,6 +84,7 @@ func (a *analyser) visitMerge(n *plan.Node, s scope) {
 		own, walk, input := s, walks[i], orderedInput(side)
 		switch {
 		case i == 1 && a.rereads(n): // rows that were read again count again
+			a.skip("rows", label(side), "a merge join reads some of its rows again, so only the share that passes its filter is fitted")
 			for _, scan := range orderedInputs(side) {
 				a.countShare(scan, s)
 				a.countPages(scan, scope{stopped: true})

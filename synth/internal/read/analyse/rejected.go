@@ -117,6 +117,27 @@ func (a *analyser) countTries(n *plan.Node, s scope) {
 	tries := rejected(n, n.RemovedByJoinFilter)
 	tries.low, tries.high, tries.change = math.Floor(tries.low*0.97), math.Ceil(tries.high*1.03), a.missing(n)
 	a.emit(inputs(n)[0], s, tries)
+	if inner.Type == "Seq Scan" && inner.Filter != "" && inner.Rows.Mean == 1 && n.Filter == "" && n.JoinType != "Left" && n.JoinType != "Anti" {
+		a.placeMatch(inner, n.Rows.Mean*n.Loops)
+	}
+}
+
+// placeMatch records where in its table lies the one row that a repeated scan found. Each run that matched stopped there,
+// and the others read to the end. In a small lookup table the place also tells which key the row has.
+func (a *analyser) placeMatch(scan *plan.Node, matches float64) {
+	table, err := a.schema.scanned(scan)
+	if err != nil || matches < 1 || a.correlated(scan) {
+		return
+	}
+	place := (scan.RemovedByFilter*scan.Loops - (scan.Loops-matches)*(estimatedRows(table)-1)) / matches
+	slack := 0.5*scan.Loops/matches - 1e-6
+	if place+slack < 0 || slack > estimatedRows(table)/4 {
+		return
+	}
+	a.emit(scan, scope{repeats: 1, processes: 1}, measurement{kind: "position", low: 1, high: math.Inf(1), perView: true, quiet: true, change: func(b branch) (branch, error) {
+		row := view.Row(b.sources[0])
+		return b.where(view.Apply(view.LessEqual, view.Num(place-slack), row), view.Apply(view.LessEqual, row, view.Num(place+slack))), nil
+	}})
 }
 
 // missing returns the change that weighs an outer row by the inner rows that a join tries before the first match.

@@ -61,7 +61,9 @@ func (m *menu) disorder(act action, dims []*table.Dim, p pair) boldness {
 		switch {
 		case dim.Order.Sorted <= tightOrder:
 		case p[1] == neighbour || p[1] == adjacentCode && dim == dims[0]:
-			if dim.Order.Sorted >= exactOrder {
+			if dim.Order.Scanned && m.Tally.Firmness != view.Hard {
+				level = breakOrder
+			} else if dim.Order.Sorted >= exactOrder {
 				level = max(level, bendDistributions)
 			}
 		case dim.Order.Strict && m.Tally.Firmness != view.Hard:

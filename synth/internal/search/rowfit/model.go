@@ -54,7 +54,8 @@ func (f *fitter) orderOf(dim *table.Dim) table.Order {
 	order := table.Order{Seed: f.needOf(dim).seed}
 	for name, field := range dim.Table.Fields {
 		if field.Dim == dim {
-			order.Run = max(order.Run, f.Layouts[dim.Table.Def.Column(name)].Run)
+			layout := f.Layouts[dim.Table.Def.Column(name)]
+			order.Run, order.Scanned = max(order.Run, layout.Run), order.Scanned || layout.Scanned
 		}
 		if need := f.needs[field.Dim]; need != nil && need.seed == order.Seed { // columns that ascend together must stray together
 			order.Jitter = max(order.Jitter, f.Layouts[dim.Table.Def.Column(name)].Jitter)
