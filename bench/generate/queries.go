@@ -101,6 +101,33 @@ func (g *generator) query() (shape, sql string) {
 		{"siblings", fmt.Sprintf("SELECT count(*) FROM %s a JOIN %s b ON b.%s = a.%s WHERE a.id %% %d = 0 AND %s AND %s", child, sibling.child.name, sibling.name, k.name,
 			max(k.child.rows/100, 1), g.filter(k.child, "a"), g.filter(sibling.child, "b"))},
 	}
-	chosen := pick(g, shapes...)
+	chosen := pick(g, append(shapes, g.analyses(k, rows, parents)...)...)
 	return chosen[0], chosen[1]
+}
+
+// analyses returns the shapes that reports and audits have, over some rows of a key's child and of its parent.
+func (g *generator) analyses(k *key, rows, parents selection) [][2]string {
+	child, parent, sibling := k.child.name, k.parent.name, pick(g, k.parent.children...)
+	own := func() string {
+		return fmt.Sprintf("SELECT c.%s FROM %s c WHERE %s", k.name, child, g.filter(k.child, "c"))
+	}
+	mismatch := "c.amount > 3 * " + parent + ".amount"
+	if k.quoted {
+		mismatch = "c.quoted " + pick(g, "<>", "<") + " " + parent + ".amount"
+	}
+	return [][2]string{
+		{"mismatch", fmt.Sprintf("SELECT c.id FROM %s c JOIN %s ON %s WHERE %s AND %s", child, parent, k.joins("c"), mismatch, g.filter(k.parent, parent))},
+		{"offset", fmt.Sprintf("SELECT %s.* %s ORDER BY %[1]s.id DESC LIMIT 20 OFFSET %[3]d", child, rows, pick(g, 40, 1000))},
+		{"cohort", fmt.Sprintf("SELECT %s.%s %s GROUP BY 1 HAVING %s", child, k.name, rows,
+			fmt.Sprintf(pick(g, "max(%s.created_at) < '2024-03-01'", "stddev(%s.amount) > 100", "sum(%s.amount) > 1000", "count(DISTINCT %s.state) > 1"), child))},
+		{"sets", own() + pick(g, " INTERSECT ", " EXCEPT ") + own()},
+		{"gaps", fmt.Sprintf("SELECT count(*) FROM (SELECT %s.created_at - lag(%[1]s.created_at) OVER (PARTITION BY %[1]s.%s ORDER BY %[1]s.created_at) AS gap %[3]s) g WHERE gap > '30 days'",
+			child, k.name, rows)},
+		{"outliers", fmt.Sprintf("SELECT %s.id %s AND %[1]s.amount > 2 * (SELECT avg(amount) FROM %[1]s)", parent, parents)},
+		{"sizes", fmt.Sprintf("SELECT n, count(*) FROM (SELECT count(*) AS n %s GROUP BY %s.%s) s GROUP BY 1", rows, child, k.name)},
+		{"daily", fmt.Sprintf("SELECT day, count(c.id) FROM generate_series(timestamptz '2024-%02d-01', '2024-%02[1]d-07', '1 day') day "+
+			"LEFT JOIN %s c ON c.created_at >= day AND c.created_at < day + '1 day' AND %s GROUP BY 1", g.between(1, 10), child, g.filter(k.child, "c"))},
+		{"star", fmt.Sprintf("SELECT min(a.amount) FROM %s JOIN %s a ON %s JOIN %s b ON %s WHERE %[1]s.id %% 20 = 7 AND a.id %% 10 = 0 AND %[6]s AND %s AND %s",
+			parent, child, k.joins("a"), sibling.child.name, sibling.joins("b"), g.filter(k.parent, parent), g.filter(k.child, "a"), g.filter(sibling.child, "b"))},
+	}
 }

@@ -21,6 +21,8 @@ type key struct {
 	child, parent *table
 	// kind is set for a polymorphic key, which holds only where the child's column target has that value.
 	kind string
+	// quoted is set if the child has a column of that name, which mostly repeats the parent's amount.
+	quoted bool
 }
 
 type column struct {
@@ -99,6 +101,13 @@ func (g *generator) columns(t *table) []column {
 			func(c string) string {
 				return fmt.Sprintf("%s %s %d", c, pick(g, "=", "<", ">="), g.between(1, kinds/2))
 			}, true},
+	}
+	if len(t.keys) > 0 && g.chance(0.6) {
+		k := pick(g, t.keys...)
+		k.quoted = true
+		all = append(all, column{"quoted", "numeric(10, 2)",
+			fmt.Sprintf("(SELECT p.amount FROM %s p WHERE p.id = drawn.%s) - (%s < %.2f)::int", k.parent.name, k.name, g.uniform("i"), 0.1*g.Float64()),
+			func(c string) string { return c + pick(g, " > 100", " < 10") }, false})
 	}
 	for _, optional := range []column{
 		{"active", "boolean NOT NULL", fmt.Sprintf("%s > %.2f", g.correlated(t), g.Float64()*0.9), func(c string) string { return pick(g, c, "NOT "+c) }, true},

@@ -167,8 +167,11 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 				a.cannot(n, m, err)
 				return
 			}
-			if len(block.Sources) == 0 {
-				return // it counts no table's rows
+			if len(block.Sources) == 0 { // a row of a list, which may or may not be there
+				if c.Low = max(c.Low-1, 0); len(block.Weights) > 0 {
+					return
+				}
+				continue
 			}
 			if len(rows)*len(parts) == 1 && distinctAnyway(block) {
 				block.Outputs = nil
@@ -178,6 +181,9 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 			}
 			c.Terms = append(c.Terms, view.Term{Block: block, Share: b.share / float64(len(parts))})
 		}
+	}
+	if len(c.Terms) == 0 {
+		return
 	}
 	if c.Kind == "" {
 		c.Kind = classify(c.Terms[0].Block)
@@ -201,9 +207,6 @@ func (a *analyser) measured(b branch, m measurement) (block *view.Block, err err
 	outputs, err := a.values(m.keys, b)
 	if err != nil {
 		return nil, err
-	}
-	if slices.ContainsFunc(outputs, func(e *view.Expr) bool { return e.Op != view.Lookup && e.Correlated() }) {
-		return nil, errors.New("groups by the result of an aggregate are not modelled")
 	}
 	if m.extraKeys != nil {
 		outputs = append(outputs, m.extraKeys(b)...)

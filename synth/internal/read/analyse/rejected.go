@@ -3,7 +3,9 @@ package analyse
 import (
 	"errors"
 	"math"
+	"strings"
 
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
@@ -23,13 +25,44 @@ func (a *analyser) failing(filter string) func(branch) (branch, error) {
 	}
 }
 
+// beforeFilter returns an operator without its filter. A bitmap heap scan does not recheck what its filter implies,
+// so only its indexes tell which rows it fetched.
+func (a *analyser) beforeFilter(n *plan.Node) plan.Node {
+	unfiltered := *n
+	unfiltered.Filter = ""
+	if table, err := a.schema.scanned(n); err == nil && n.Type == "Bitmap Heap Scan" {
+		if fetched, exact := bitmapCondition(n, table); exact {
+			unfiltered.RecheckCond = fetched
+		}
+	}
+	return unfiltered
+}
+
+// bitmapCondition returns what the rows in a bitmap meet, if B-trees over the whole table made it.
+func bitmapCondition(n *plan.Node, table *catalog.Table) (text string, exact bool) {
+	if n.Type == "Bitmap Index Scan" {
+		index := table.Index(n.Index)
+		return n.IndexCond, index != nil && index.Method == "btree" && index.Predicate == "" && n.IndexCond != ""
+	}
+	var parts []string
+	for _, child := range inputs(n) {
+		if text, exact = bitmapCondition(child, table); !exact {
+			return "", false
+		}
+		parts = append(parts, text)
+	}
+	if n.Type == "BitmapOr" {
+		return "(" + strings.Join(parts, " OR ") + ")", exact
+	}
+	return "(" + strings.Join(parts, " AND ") + ")", exact
+}
+
 // countRemoved records how many rows an operator's filter rejected.
 func (a *analyser) countRemoved(n *plan.Node, s scope) {
 	if _, cut := a.prefixes[n]; cut || n.Filter == "" {
 		return
 	}
-	unfiltered := *n
-	unfiltered.Filter = ""
+	unfiltered := a.beforeFilter(n)
 	if key := a.present[n]; key != "" { // how far it read is known too roughly to tell a few rejected rows by
 		a.present[&unfiltered] = key
 		defer delete(a.present, &unfiltered)
@@ -54,8 +87,8 @@ func (a *analyser) countRejected(n *plan.Node, s scope) {
 	if !few && (n.Loops <= s.processes || !a.correlated(n)) {
 		return
 	}
-	unfiltered, removed := *n, rejected(n, n.RemovedByFilter)
-	if unfiltered.Filter = ""; s.firstMatch {
+	unfiltered, removed := a.beforeFilter(n), rejected(n, n.RemovedByFilter)
+	if s.firstMatch {
 		a.countMisses(n, &unfiltered, s, removed)
 		return
 	}

@@ -186,9 +186,11 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 	s.state.Rearrange(t.dims, func() {
 		for i, dim := range t.dims {
 			former[i] = dim.Codes.Clone()
-			order := make([]uint64, len(groups))
+			order, mixed := make([]uint64, 0, len(groups)), mixedGroups(dim, t.key, models)
 			for i, group := range groups {
-				order[i] = uint64(dim.Codes.Get(models[group]-1))<<32 | uint64(i)
+				if mixed[group] {
+					order = append(order, uint64(dim.Codes.Get(models[group]-1))<<32|uint64(i))
+				}
 			}
 			slices.Sort(order)
 			for i := range order {
@@ -205,6 +207,17 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 			}
 		})
 	}
+}
+
+// mixedGroups marks the groups in which a row differs from the model. The others keep their code, which a count may have asked for.
+func mixedGroups(dim, key *table.Dim, models []int32) []bool {
+	mixed := make([]bool, len(models))
+	for row := range int32(dim.Table.Rows) {
+		if group := key.Codes.Get(row); models[group] > 0 && dim.Codes.Get(row) != dim.Codes.Get(models[group]-1) {
+			mixed[group] = true
+		}
+	}
+	return mixed
 }
 
 // deal hands the groups their own codes of a dimension again, in ascending order, which keeps its distribution.

@@ -55,7 +55,7 @@ func (f *fitter) giveHeadStarts(quotas []*quota) {
 }
 
 func (f *fitter) roomInFirst(block *view.Block) float64 {
-	if slices.ContainsFunc(block.Conds, func(cond *view.Expr) bool { return f.apartOrigin(cond) != nil }) {
+	if slices.ContainsFunc(block.Conds, func(cond *view.Expr) bool { return f.apartOrigin(cond) != nil || testsGroupSize(cond) }) {
 		return 0 // the values decide the slices
 	}
 	room := float64(mostHeadStart)
@@ -65,6 +65,13 @@ func (f *fitter) roomInFirst(block *view.Block) float64 {
 		}
 	}
 	return room
+}
+
+// testsGroupSize reports whether a condition compares how many rows share a value. The statistics say that, and each slice has its part of the common values.
+func testsGroupSize(cond *view.Expr) bool {
+	return slices.ContainsFunc(cond.Args, func(e *view.Expr) bool {
+		return e.Op == view.Count && len(e.Parts[0].Sources) == 1 && len(e.Parts[0].Conds) == 1 && e.Parts[0].Conds[0].Op == view.Equal
+	})
 }
 
 // narrows reports whether one count is the other, or counts what is joined to the other's rows, as far as their conditions tell.

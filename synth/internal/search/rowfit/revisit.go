@@ -145,7 +145,7 @@ func (f *fitter) planVisit(t *openTable) visit {
 	}
 	for _, tally := range t.readers {
 		if all += t.effort[tally]; (tally.Firmness == view.Observed && tally.Severity() > least || tally.Firmness == view.Weak && tally.Severity() > 4*farOff) && len(t.read[tally]) > 0 {
-			v.worth, v.free = v.worth+t.record.Worth(tally, t.Rows)*t.leverage[tally]*math.Pow(setback, float64(f.setbacks[tally])), append(v.free, t.read[tally]...)
+			v.worth, v.free = v.worth+t.record.Worth(tally, t.Rows)*math.Pow(t.leverage[tally], max(1-tally.Severity(), 0))*math.Pow(setback, float64(f.setbacks[tally])), append(v.free, t.read[tally]...)
 		}
 	}
 	if v.worth == 0 {

@@ -1,0 +1,1 @@
+SELECT queue, agent FROM calls GROUP BY queue, agent HAVING count(*) > 20;
