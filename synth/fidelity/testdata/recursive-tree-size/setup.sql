@@ -1,4 +1,4 @@
--- test: rows=2 buffers=2
+-- test: buffers=2
 -- A walk down from one folder that holds a third of all folders, about 25 levels deep.
 -- A right copy takes as many rounds and finds as many folders.
 SELECT setseed(0.19);

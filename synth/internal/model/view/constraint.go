@@ -41,6 +41,8 @@ type Constraint struct {
 	Rejected *float64
 	// Rounded is set when the range comes from a rounded mean, and Tied when its ends lie exactly between two printed numbers.
 	Rounded, Tied bool
+	// Descendants is set on the count of a recursive query's last level: the rows of all its levels but the first.
+	Descendants float64
 	// Waits is set on a count of groups that is not to be lowered until the parents have been revisited.
 	Waits    bool
 	Firmness Firmness

@@ -13,9 +13,10 @@ import (
 
 // measurement is a count read from a plan, and what to count to compare with it.
 type measurement struct {
-	kind      string
-	low, high float64
-	likely    float64
+	kind        string
+	low, high   float64
+	likely      float64
+	descendants float64
 	// rejected, if the operator has a filter, is the rows that it threw away for each that it kept.
 	rejected *float64
 	// perView is set when the range is for one run, and not the sum over all loops.
@@ -151,7 +152,7 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 		return
 	}
 	c := &view.Constraint{Measure: view.Rows, Low: m.low, High: m.high, Likely: m.likely, Firmness: view.Observed, Kind: m.kind, Queries: []string{a.query.ID}}
-	c.Rounded = !m.perView && n.Loops > 1
+	c.Rounded, c.Descendants = !m.perView && n.Loops > 1, m.descendants
 	c.Tied = int64(n.Loops)%2 == 0 && m.high-m.low >= 2
 	if m.rejected != nil && *m.rejected < 1 {
 		c.Rejected = new(*m.rejected * m.low)

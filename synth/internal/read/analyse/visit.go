@@ -175,10 +175,11 @@ func (a *analyser) recursiveScope(union *plan.Node, s scope) scope {
 	if rounds := int(inputs(union)[1].Loops); err == nil && len(levels) == rounds+1 && rounds > 0 && !s.stopped {
 		// The recursion ends at the first level that is empty.
 		a.record(union, levels[rounds:], measurement{kind: "depth"})
-		a.record(union, levels[rounds-1:rounds], measurement{kind: "depth", low: min(1, union.Rows.Mean), high: math.Inf(1)})
-		for i := rounds - 3; i > 0; i -= 3 { // which leads the search there by stages
-			a.record(union, levels[i:i+1], measurement{kind: "depth", low: 1, high: math.Inf(1), weak: true})
+		last := measurement{kind: "depth", low: min(1, union.Rows.Mean), high: math.Inf(1)}
+		if union.Loops == 1 {
+			last.descendants = union.Rows.Mean - inputs(union)[0].Rows.Mean
 		}
+		a.record(union, levels[rounds-1:rounds], last)
 	}
 	if err == nil && len(levels) > 1 {
 		for i := range levels[:len(levels)-1] {

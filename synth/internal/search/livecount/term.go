@@ -32,7 +32,8 @@ type term struct {
 
 // Occurrence is one place where the changing table appears in a term.
 type Occurrence struct {
-	Tally *Tally
+	Tally  *Tally
+	Source *view.Source
 	// Dims lists the dimensions that the count reads here, and Compared those of them that it compares with something.
 	Dims, Compared []*table.Dim
 	// Factors holds a weight for each class of some dimensions. A row matters only if none of its weights is zero.
@@ -184,7 +185,7 @@ func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) 
 	rest := without(b, anchor)
 	var occurrences []*Occurrence
 	for _, site := range sites {
-		o := &Occurrence{Tally: tally, term: t, Dims: s.dimsRead(site.source, site.home), Partners: s.partners(site)}
+		o := &Occurrence{Tally: tally, Source: site.source, term: t, Dims: s.dimsRead(site.source, site.home), Partners: s.partners(site)}
 		occurrences = append(occurrences, o)
 		if site.source == anchor {
 			t.own, t.direct = o, len(sites) == 1

@@ -185,9 +185,6 @@ func (m *menu) addSets(dim *table.Dim) {
 	if m.obstructed() {
 		pairs = append(pairs, pair{unblocked, anyRow})
 	}
-	if dim.Ref != nil && dim.Ref.Self && len(dim.Ref.Parents) == 1 && len(m.Tally.Occurrences) > 2 {
-		m.add(set, keepOrder, []*table.Dim{dim}, pair{ancestor, earlierCode}, pair{ancestor, member})
-	}
 	if dim.Order.Sorted > tightOrder {
 		pairs = append(pairs, pair{m.culprit, neighbour}, pair{m.culprit, adjacentCode})
 	}

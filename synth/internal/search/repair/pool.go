@@ -16,7 +16,6 @@ const (
 	anyRow       pick = iota
 	neighbour         // a row close to the move's first
 	besideFellow      // a row close to one that has the same code as the first
-	ancestor          // a row that others descend from
 	member            // a row that passes all the occurrence's factors
 	nearMember        // a row that fails only the move's dimension
 	passingRow        // a row that passes the move's dimension
@@ -28,7 +27,6 @@ const (
 	passingCode
 	heavyCode // a passing code, as likely as it is weighty
 	nearbyCode
-	earlierCode  // a parent that lies before the row, in its own table
 	adjacentCode // a code that a neighbour might have, in a column that is in physical order
 )
 
@@ -54,7 +52,7 @@ type pool struct {
 }
 
 func (s *search) poolOf(o *livecount.Occurrence, kind pick, dim *table.Dim) *pool {
-	if kind == anyRow || kind == neighbour || kind == besideFellow || kind == ancestor || kind == earlierCode || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
+	if kind == anyRow || kind == neighbour || kind == besideFellow || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
 		return nil
 	}
 	if kind != nearMember && kind != passingRow && kind != passingCode && kind != heavyCode {

@@ -103,10 +103,6 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 			return -1
 		}
 		return s.near(s.rows[s.random.IntN(len(s.rows))], reach, dim.Table.Rows)
-	case ancestor:
-		return s.ancestor(dim)
-	case earlierCode:
-		return 1 + s.random.Int32N(max(first, 1))
 	case adjacentCode:
 		return s.near(int32(dim.Codes.Get(first)), codeReach(dim), dim.Size())
 	case anyCode:
@@ -118,15 +114,6 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 		return s.near(int32(dim.Codes.Get(first)), dim.Size(), dim.Size())
 	}
 	return s.draw(p)
-}
-
-// ancestor returns a row on the way from some row to its root, so that large subtrees are often chosen.
-func (s *search) ancestor(dim *table.Dim) int32 {
-	s.rows = append(s.rows[:0], s.random.Int32N(int32(dim.Table.Rows)))
-	for code := dim.Codes.Get(s.rows[0]); code != 0 && len(s.rows) < 1000; code = dim.Codes.Get(int32(code - 1)) {
-		s.rows = append(s.rows, int32(code-1))
-	}
-	return s.rows[s.random.IntN(len(s.rows))]
 }
 
 // near steps up to reach either way, with each order of magnitude as likely as the next.

@@ -26,9 +26,11 @@ type pursuit struct {
 	*search
 	tally   *livecount.Tally
 	chooser *chooser
+	// triedTies and grafted are set once those rearrangements have been tried.
+	triedTies, grafted bool
 	// over is the side of the miss, and obstructed the obstacle, for which the moves were listed.
-	triedTies, over bool
-	obstructed      *livecount.Tally
+	over       bool
+	obstructed *livecount.Tally
 	// gain is the recent progress, in rows, and cost the effort that it took.
 	gain, cost float64
 	// owed is the number of windows that it gets whatever its progress, and idle that of the last ones which kept nothing.

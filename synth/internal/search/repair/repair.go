@@ -108,6 +108,12 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 func (s *search) start(chosen func(*livecount.Tally) bool) {
 	before := s.effort()
 	s.state.Start(chosen)
+	for _, p := range s.pursuits {
+		if !p.grafted && chosen(p.tally) && !s.Again {
+			p.grafted = true
+			p.graft(chosen)
+		}
+	}
 	s.makeTies(chosen)
 	s.state.Start(chosen)
 	s.end += s.effort() - before
