@@ -63,13 +63,13 @@ func TestRunsStayWholeWhereTradingThemMeetsTheCount(t *testing.T) {
 		count := &view.Constraint{Measure: view.Rows, Firmness: view.Observed, Terms: []view.Term{{Block: block, Share: 1}}}
 		scene := problem.Scene(t, []*view.Constraint{count})
 		scene.Place()
-		table := scene.State.Table
+		table := scene.Table
 		key := table.Fields["parent_id"].Dim
 		table.Fields["z"].Dim.Frozen, key.Order.Run = true, run
 		for row := range int32(table.Rows) {
 			key.Codes.Set(row, 1+uint32(row)/run)
 		}
-		tally := scene.State.Tallies[0]
+		tally := scene.Tallies[0]
 		tally.AimLow, tally.AimHigh = scene.Rows(t).Count(count)+10, math.Inf(1)
 		if _, err := Run(t.Context(), scene.State, rand.New(rand.NewPCG(seed, 3)), slog.New(slog.DiscardHandler), Limits{Effort: 50_000_000}); err != nil {
 			t.Fatal(err)
