@@ -1,4 +1,4 @@
--- test: rows=2 buffers=2
+-- test: met buffers=1.25
 -- A correlated subquery inside an aggregate's FILTER. Overdue loans belong to the few borrowers with many fines.
 -- A right copy runs the subplan as often as the original, and it reads as many fines each time.
 SELECT setseed(0.11);

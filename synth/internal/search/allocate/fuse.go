@@ -52,7 +52,11 @@ func (a *Allocator) fuse(ctx context.Context, dim *table.Dim) error {
 	dim.Counts[0] = int32(totals[livecount.NullClass])
 	for class, inUse := range a.codesInUse(dim, members, current, totals) {
 		if class != livecount.NullClass && totals[class] != current[class] {
-			rescale(dim.Counts, members[class], totals[class], inUse, dim.Max, a.Random)
+			limit := dim.Max
+			if totals[class] <= int64(inUse)*int64(dim.Usual) { // in proportion, a common value would grow far past the statistics
+				limit = min(limit, dim.Usual)
+			}
+			rescale(dim.Counts, members[class], totals[class], inUse, limit, a.Random)
 		}
 	}
 	return nil
