@@ -31,8 +31,8 @@ func (p *pursuit) graft(counted func(*livecount.Tally) bool) {
 	if w == nil {
 		return
 	}
-	dims, former, before := []*table.Dim{w.dim}, w.dim.Codes.Clone(), p.burden(1)
-	p.state.Rearrange(dims, func() {
+	before := p.burden(1)
+	undo := p.rearrange([]*table.Dim{w.dim}, func() {
 		w.prune(p.search)
 		for range w.deepest + 64 {
 			if !w.moveBest() {
@@ -41,7 +41,7 @@ func (p *pursuit) graft(counted func(*livecount.Tally) bool) {
 		}
 	})
 	if p.state.Start(counted); p.burden(1) > before {
-		p.state.Rearrange(dims, func() { w.dim.Codes.CopyFrom(former) })
+		undo()
 		p.state.Start(counted)
 	}
 	delete(p.crowds, w.dim)

@@ -119,6 +119,22 @@ func (s *search) start(chosen func(*livecount.Tally) bool) {
 	s.end += s.effort() - before
 }
 
+// rearrange changes some dimensions in bulk, and returns what gives them their codes back.
+func (s *search) rearrange(dims []*table.Dim, change func()) (undo func()) {
+	former := make([]table.Codes, len(dims))
+	for i, dim := range dims {
+		former[i] = dim.Codes.Clone()
+	}
+	s.state.Rearrange(dims, change)
+	return func() {
+		s.state.Rearrange(dims, func() {
+			for i, dim := range dims {
+				dim.Codes.CopyFrom(former[i])
+			}
+		})
+	}
+}
+
 func (s *search) rounds(ctx context.Context) {
 	for accepted, round := int64(-1), 0; ctx.Err() == nil && s.accepted != accepted && round < rounds; round++ {
 		accepted = s.accepted

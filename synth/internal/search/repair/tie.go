@@ -171,7 +171,7 @@ func (s *search) burden(changes float64) (sum float64) {
 
 // makeTie ties that share of the groups. Ties to one key choose the same groups, so none undoes another.
 func (s *search) makeTie(t tie, share float64) (undo func()) {
-	groups, sizes, former := make([]uint32, 0, t.groups), s.crowd(t.key), make([]table.Codes, len(t.dims))
+	groups, sizes := make([]uint32, 0, t.groups), s.crowd(t.key)
 	// Each group is like one of its rows, taken at random.
 	models := make([]int32, t.key.Size())
 	for row := range int32(s.state.Table.Rows) {
@@ -183,9 +183,8 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 		}
 	}
 	s.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
-	s.state.Rearrange(t.dims, func() {
-		for i, dim := range t.dims {
-			former[i] = dim.Codes.Clone()
+	return s.rearrange(t.dims, func() {
+		for _, dim := range t.dims {
 			order, mixed := make([]uint64, 0, len(groups)), mixedGroups(dim, t.key, models)
 			for i, group := range groups {
 				if mixed[group] {
@@ -200,13 +199,6 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 			delete(s.crowds, dim)
 		}
 	})
-	return func() {
-		s.state.Rearrange(t.dims, func() {
-			for i, dim := range t.dims {
-				dim.Codes.CopyFrom(former[i])
-			}
-		})
-	}
 }
 
 // mixedGroups marks the groups in which a row differs from the model. The others keep their code, which a count may have asked for.
