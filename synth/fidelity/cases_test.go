@@ -68,7 +68,7 @@ func (c fidelityCase) capture(t *testing.T) *workload.Workload {
 		t.Skip("PostGIS is installed only for the system's PostgreSQL")
 	}
 	psql := exec.CommandContext(t.Context(), "psql", "--no-psqlrc", "--quiet", "--set=ON_ERROR_STOP=1", "--output", os.DevNull, url)
-	psql.Stdin = strings.NewReader(helpers + "\n" + c.setup)
+	psql.Stdin = strings.NewReader(helpers + wholeSamples + "\n" + c.setup + endWholeSamples)
 	if output, err := psql.CombinedOutput(); err != nil {
 		t.Fatalf("setup.sql: %v\n%s", err, output)
 	}

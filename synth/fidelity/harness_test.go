@@ -27,6 +27,27 @@ CREATE FUNCTION pg_temp.u(i bigint, salt int) RETURNS float8 LANGUAGE sql IMMUTA
 CREATE FUNCTION pg_temp.zipf(i bigint, salt int, n int) RETURNS int LANGUAGE sql IMMUTABLE
   AS 'SELECT floor(power(n + 1, pg_temp.u(i, salt)))::int';`
 
+// wholeSamples makes ANALYZE read up to 300,000 rows of each new table, so that a case has the same statistics in every run.
+// The sample is as large as any column asks for, so an empty index asks, and the table's own columns keep their targets.
+const wholeSamples = `
+CREATE FUNCTION pg_temp.sample_whole() RETURNS event_trigger LANGUAGE plpgsql AS $$
+DECLARE made record;
+BEGIN
+  FOR made IN SELECT DISTINCT c.oid, c.relnamespace FROM pg_event_trigger_ddl_commands() JOIN pg_class c ON c.oid = objid AND c.relkind = 'r' LOOP
+    EXECUTE format('CREATE INDEX IF NOT EXISTS sample_whole_%s ON %s ((true)) WHERE false', made.oid, made.oid::regclass);
+    EXECUTE format('ALTER INDEX %s.sample_whole_%s ALTER 1 SET STATISTICS 1000', made.relnamespace::regnamespace, made.oid);
+  END LOOP;
+END $$;
+CREATE EVENT TRIGGER sample_whole ON ddl_command_end WHEN TAG IN ('CREATE TABLE', 'CREATE TABLE AS') EXECUTE FUNCTION pg_temp.sample_whole();`
+
+// endWholeSamples removes what wholeSamples added.
+const endWholeSamples = `
+RESET ROLE;
+DROP EVENT TRIGGER sample_whole;
+DO $$ DECLARE added regclass; BEGIN
+  FOR added IN SELECT oid FROM pg_class WHERE relname LIKE 'sample_whole%' LOOP EXECUTE 'DROP INDEX ' || added; END LOOP;
+END $$;`
+
 // production makes a database from a script, and vacuums and analyses it.
 func production(t *testing.T, script string) string {
 	t.Helper()

@@ -139,12 +139,18 @@ func TestALongTailDoesNotInflateTheMean(t *testing.T) {
 func TestColumnsThatACheckOrdersStayInPhysicalOrder(t *testing.T) {
 	t.Parallel()
 	// ANALYZE samples a table of this size, so the histograms are further apart than a row's dates are.
-	r := captureAndReproduce(t, `
-		CREATE TABLE trips (booked timestamptz NOT NULL, began timestamptz, ended timestamptz, CHECK (booked <= began), CHECK (began <= ended));
-		INSERT INTO trips SELECT at, CASE WHEN pg_temp.u(i, 1) < 0.9 THEN at + interval '1 min' END, CASE WHEN pg_temp.u(i, 1) < 0.8 THEN at + interval '9 min' END
-		FROM generate_series(1, 100000) i, LATERAL (SELECT timestamptz '2025-01-01' + i * interval '5 min' AS at) x;`, "SELECT count(*) FROM trips")
-	r.keepsRules(t)
+	// INSERT would put some short rows into earlier pages, and the copy would rightly do the same.
+	original := production(t, `
+		CREATE TABLE trips AS SELECT at AS booked,
+			CASE WHEN pg_temp.u(i, 1) < 0.9 THEN at + interval '1 min' END AS began, CASE WHEN pg_temp.u(i, 1) < 0.8 THEN at + interval '9 min' END AS ended
+		FROM generate_series(1, 100000) i, LATERAL (SELECT timestamptz '2025-01-01' + i * interval '5 min' AS at) x;
+		ALTER TABLE trips ALTER booked SET NOT NULL, ADD CHECK (booked <= began), ADD CHECK (began <= ended);`)
 	const stepsBack = "SELECT count(*) FROM (SELECT booked < lag(booked) OVER (ORDER BY ctid) AS back FROM trips) x WHERE back"
+	if rows := pgtest.Value[int64](t, original, stepsBack); rows > 0 {
+		t.Fatalf("%d of production's rows are out of order", rows)
+	}
+	r := reproduce(t, capturetest.Workload(t, original, "SELECT count(*) FROM trips"), synth.Options{})
+	r.keepsRules(t)
 	if rows := pgtest.Value[int64](t, r.url, stepsBack); rows > 100 {
 		t.Errorf("%d rows were booked earlier than the row before, and none was in production", rows)
 	}

@@ -10,5 +10,4 @@ INSERT INTO stays SELECT i, g, CASE WHEN g % 40 = 0 THEN 20 + i % 10 ELSE 1 + i 
 FROM (SELECT i, CASE WHEN i % 4 = 0 THEN 40 * (1 + floor(random() * 1000)::int) ELSE 1 + floor(random() * 40000)::int END AS g FROM generate_series(1, 60000) i) s;
 INSERT INTO complaints SELECT i, g, CASE WHEN g % 40 = 0 THEN 100 + i % 300 ELSE 0 END
 FROM (SELECT i, CASE WHEN i % 2 = 0 THEN 40 * (1 + floor(random() * 1000)::int) ELSE 1 + floor(random() * 40000)::int END AS g FROM generate_series(1, 20000) i) s;
-SET default_statistics_target = 200; -- a sample of every row is the same each time
 VACUUM ANALYZE;
