@@ -27,6 +27,13 @@ func (t *Table) Detach() {
 	}
 }
 
+// Revert gives a table the rows of its snapshot again.
+func (t *Table) Revert(snapshot *Table) {
+	for i, d := range t.Dims {
+		d.Codes, d.shared = snapshot.Dims[i].Codes, true
+	}
+}
+
 // SameRows reports whether a table is still as its snapshot has it.
 func (t *Table) SameRows(snapshot *Table) bool {
 	return slices.EqualFunc(t.Dims, snapshot.Dims, func(a, b *Dim) bool {

@@ -16,6 +16,7 @@ const (
 	Rows       Measure = "rows"
 	Distinct   Measure = "distinct"   // different outputs
 	Duplicates Measure = "duplicates" // rows less different outputs
+	Passing    Measure = "passing"    // groups that pass the Having
 )
 
 // Firmness ranks constraints for when they cannot all hold.
@@ -35,6 +36,8 @@ type Constraint struct {
 	// Terms are counted together, as by UNION ALL.
 	Terms     []Term
 	Low, High float64 // High is +Inf for a lower bound
+	// Having is set on a count of the groups that pass a test, if it can be kept as running totals too.
+	Having *Having
 	// Likely is where in a wide range the count probably lay, from 0 at Low to 1 at High. Zero if nothing tells.
 	Likely float64
 	// Rejected, if set, is the few rows that a filter threw away beside these. A small miss is large for them.
@@ -51,6 +54,23 @@ type Constraint struct {
 	Queries    []string
 	// Conflict names another count of the same view that this one replaced.
 	Conflict string
+}
+
+// Having is a test of each group's totals.
+type Having struct {
+	// Terms holds the groups' rows. Their outputs are so many Keys, and then what the row adds to each total.
+	Terms []Term
+	Keys  int
+	// Distinct marks the totals that count different values instead.
+	Distinct []bool
+	Test     *Expr
+}
+
+// ByTotals returns the same count in the terms of its Having.
+func (c *Constraint) ByTotals() *Constraint {
+	totalled := *c
+	totalled.Measure, totalled.Terms = Passing, c.Having.Terms
+	return &totalled
 }
 
 // The Kind of a count of the heap pages on which rows lie, and of one that no plan shows.

@@ -34,6 +34,9 @@ func (c *Constraint) String() string {
 	if len(c.Terms) > 1 {
 		text += fmt.Sprintf(", and %d more branches", len(c.Terms)-1)
 	}
+	if c.Measure == Passing {
+		text += " having " + printer{}.expr(c.Having.Test)
+	}
 	return text
 }
 
@@ -101,6 +104,8 @@ func (p printer) expr(e *Expr) string {
 			text = strings.ReplaceAll(text, column.Argument(i), strings.TrimSuffix(strings.TrimPrefix(p.expr(arg), "ordinal("), ")"))
 		}
 		return text
+	case Total:
+		return fmt.Sprintf("total %.0f", e.Value+1)
 	case Const:
 		return e.SQL
 	case Number:
@@ -117,5 +122,8 @@ func (p printer) expr(e *Expr) string {
 	if e.Op == Prefix {
 		return fmt.Sprintf("(%s) among the first %.0f %s", p.list(e.Args, ", ", false), e.Value, strings.Join(parts, "; "))
 	}
-	return fmt.Sprintf("%s(%s%s)", e.Op, p.list(e.Args, ", ", false), strings.Join(parts, "; "))
+	if len(e.Args) > 0 {
+		parts = slices.Insert(parts, 0, p.list(e.Args, ", ", false))
+	}
+	return fmt.Sprintf("%s(%s)", e.Op, strings.Join(parts, "; "))
 }

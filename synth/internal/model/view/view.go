@@ -40,6 +40,7 @@ const (
 	RowID   Op = "row"     // the physical position of Source's row
 	Const   Op = "const"   // SQL with no column
 	Number  Op = "number"  // Value
+	Total   Op = "total"   // in a Having, the Value-th of a group's totals
 
 	And       Op = "AND"
 	Or        Op = "OR"
@@ -53,6 +54,7 @@ const (
 	Multiply  Op = "*"
 	Divide    Op = "/"
 	Floor     Op = "floor"
+	Root      Op = "sqrt"
 	Least     Op = "least"
 	Greatest  Op = "greatest"
 	Coalesce  Op = "coalesce"
@@ -69,6 +71,8 @@ const (
 	Deviation Op = "stddev"
 	Min       Op = "min"
 	Max       Op = "max"
+	Different Op = "different" // how many different rows of outputs there are
+	Quantile  Op = "quantile"  // the output that a share Args[0] of them do not exceed
 	First     Op = "first"
 	Lookup    Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
 	Misses    Op = "misses" // how many rows come before the first whose output is true
@@ -97,11 +101,14 @@ func (op Op) Weighs() bool { return op == Sum || op == Avg || op == Deviation }
 // OfSample is the Value of a Deviation that divides by one row less.
 const OfSample = 1
 
+// OfTruths is the Value of a Min or a Max over conditions.
+const OfTruths = 2
+
 // LastFirst is the Value of a Misses whose rows are tried against their physical order.
 const LastFirst = -1
 
-// Steady is the Value of an Avg over so many rows that one of them hardly moves it.
-const Steady = 1
+// Interpolated is the Value of a Quantile that may lie between two outputs.
+const Interpolated = 1
 
 // Expr is an expression. Op says which fields it uses.
 type Expr struct {
@@ -112,6 +119,10 @@ type Expr struct {
 	Value  float64
 	Args   []*Expr
 	Parts  []*Block
+	// Steady marks an aggregate over so many rows that one of them hardly moves it.
+	Steady bool
+	// Distinct marks a Prefix in which rows with equal outputs count once.
+	Distinct bool
 }
 
 // Column returns a column's plain value.

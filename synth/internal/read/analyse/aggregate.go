@@ -3,6 +3,7 @@ package analyse
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
@@ -13,15 +14,19 @@ import (
 
 // aggregateKind says how an aggregate function is modelled.
 type aggregateKind struct {
-	op                          view.Op
-	takesTruth, sample, squared bool
+	op      view.Op
+	value   float64
+	squared bool
 }
+
+func (k aggregateKind) takesTruth() bool { return k.value == view.OfTruths }
 
 var aggregates = map[string]aggregateKind{
 	"count": {op: view.Count}, "sum": {op: view.Sum}, "avg": {op: view.Avg}, "min": {op: view.Min}, "max": {op: view.Max},
-	"bool_or": {op: view.Max, takesTruth: true}, "bool_and": {op: view.Min, takesTruth: true}, "every": {op: view.Min, takesTruth: true},
-	"stddev": {op: view.Deviation, sample: true}, "stddev_samp": {op: view.Deviation, sample: true}, "stddev_pop": {op: view.Deviation},
-	"variance": {op: view.Deviation, sample: true, squared: true}, "var_samp": {op: view.Deviation, sample: true, squared: true}, "var_pop": {op: view.Deviation, squared: true},
+	"bool_or": {op: view.Max, value: view.OfTruths}, "bool_and": {op: view.Min, value: view.OfTruths}, "every": {op: view.Min, value: view.OfTruths},
+	"stddev": {op: view.Deviation, value: view.OfSample}, "stddev_samp": {op: view.Deviation, value: view.OfSample}, "stddev_pop": {op: view.Deviation},
+	"variance": {op: view.Deviation, value: view.OfSample, squared: true}, "var_samp": {op: view.Deviation, value: view.OfSample, squared: true}, "var_pop": {op: view.Deviation, squared: true},
+	"percentile_disc": {op: view.Quantile}, "percentile_cont": {op: view.Quantile, value: view.Interpolated},
 }
 
 func kindOf(call *pg.FuncCall) aggregateKind { return aggregates[sqltext.LastName(call.GetFuncname())] }
@@ -34,8 +39,13 @@ func (a *analyser) aggregate(call *pg.FuncCall, b branch) (*view.Expr, error) {
 	}
 	err := fmt.Errorf("%w %s()", errUnknownName, op)
 	for _, group := range slices.Backward(b.groups) {
+		if call.GetAggStar() && !group.countsRows {
+			continue
+		}
 		var e *view.Expr
-		if e, err = a.aggregateOver(call, group); !errors.Is(err, errUnknownName) {
+		if e, err = a.aggregateOver(call, group); err == nil && group.absent {
+			return view.Num(math.NaN()), nil
+		} else if !errors.Is(err, errUnknownName) {
 			return e, err
 		}
 	}
@@ -54,8 +64,12 @@ func (a *analyser) operands(call *pg.FuncCall, group *grouping) ([]operand, erro
 		return nil, err
 	}
 	lower := a.lower
-	if kindOf(call).takesTruth {
+	if kindOf(call).takesTruth() {
 		lower = a.lowerCondition
+	}
+	args := call.GetArgs()
+	if call.GetAggWithinGroup() {
+		args = []*pg.Node{call.GetAggOrder()[0].GetSortBy().GetNode()}
 	}
 	operands := make([]operand, len(members))
 	for i, member := range members {
@@ -66,8 +80,8 @@ func (a *analyser) operands(call *pg.FuncCall, group *grouping) ([]operand, erro
 			}
 			member = member.where(filter)
 		}
-		if operands[i].branch = member; len(call.GetArgs()) > 0 {
-			if operands[i].value, err = lower(call.GetArgs()[0], member); err != nil {
+		if operands[i].branch = member; len(args) > 0 {
+			if operands[i].value, err = lower(args[0], member); err != nil {
 				return nil, err
 			}
 		}
@@ -77,27 +91,27 @@ func (a *analyser) operands(call *pg.FuncCall, group *grouping) ([]operand, erro
 
 func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr, error) {
 	op := kindOf(call).op
-	if op == view.Count && call.GetAggDistinct() {
-		return a.countDistinct(call, group)
-	}
 	operands, err := a.operands(call, group)
 	if err != nil {
 		return nil, err
 	}
-	result := &view.Expr{Op: op}
-	if op == view.Avg && group.size >= largeGroup {
-		result.Value = view.Steady
-	} else if kindOf(call).sample {
-		result.Value = view.OfSample
+	result := &view.Expr{Op: op, Value: kindOf(call).value, Steady: group.steady && (op == view.Avg || op == view.Deviation || op == view.Quantile)}
+	if op == view.Quantile {
+		if result.Args, err = a.quantileShare(call); err != nil {
+			return nil, err
+		}
 	}
 	for _, o := range operands {
 		switch {
 		case o.value == nil:
 			result.Parts = append(result.Parts, o.block())
+		case op == view.Count && call.GetAggDistinct():
+			o.weights, result.Op = nil, view.Different
+			result.Parts = append(result.Parts, o.where(view.NotNull(o.value)).block(o.value))
 		case op == view.Count:
 			result.Parts = append(result.Parts, o.where(view.NotNull(o.value)).block())
 		default:
-			if err := a.requireNumbers(o.value); err != nil && !kindOf(call).takesTruth {
+			if err := a.requireNumbers(o.value); err != nil && !kindOf(call).takesTruth() {
 				return nil, err
 			}
 			outputs := []*view.Expr{o.value}
@@ -114,23 +128,14 @@ func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr
 	return result, nil
 }
 
-// countDistinct weighs each row by one over the group's rows that have its value, and rounds the sum.
-func (a *analyser) countDistinct(call *pg.FuncCall, group *grouping) (*view.Expr, error) {
-	operands, err := a.operands(call, group)
-	if err != nil {
-		return nil, err
+// quantileShare returns a percentile's fraction, for ascending values.
+func (a *analyser) quantileShare(call *pg.FuncCall) ([]*view.Expr, error) {
+	if len(call.GetArgs()) != 1 || len(call.GetAggOrder()) != 1 || len(arrayElements(call.GetArgs()[0])) > 0 {
+		return nil, errors.New("a list of percentiles is not modelled")
 	}
-	sum := &view.Expr{Op: view.Count}
-	for _, o := range operands {
-		others, err := a.operands(call, group)
-		if err != nil {
-			return nil, err
-		}
-		var alike []*view.Block
-		for _, other := range others {
-			alike = append(alike, other.where(view.Apply(view.Equal, o.value, other.value)).block())
-		}
-		sum.Parts = append(sum.Parts, o.where(view.NotNull(o.value)).times(shareAmong(alike)).block())
+	share, err := a.lower(call.GetArgs()[0], branch{})
+	if err == nil && call.GetAggOrder()[0].GetSortBy().GetSortbyDir() == pg.SortByDir_SORTBY_DESC {
+		share = view.Apply(view.Subtract, view.Num(1), share)
 	}
-	return rounded(sum), nil
+	return []*view.Expr{share}, err
 }

@@ -38,6 +38,8 @@ type analyser struct {
 	subplans  map[string]*plan.Node
 	// prefixes holds, for an ordered input that was stopped early, how many rows were read.
 	prefixes map[*plan.Node]float64
+	// stops holds, for one that a repeated LIMIT stopped, where each run ended.
+	stops map[*plan.Node]*stop
 	// present holds, for a scan that ended at the first NULL, that column.
 	present map[*plan.Node]string
 	// lookups holds, for the inner side of a left join that finds at most one row, that side in each partition.
@@ -55,7 +57,7 @@ type analyser struct {
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
-		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{}, present: map[*plan.Node]string{},
+		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{}, stops: map[*plan.Node]*stop{}, present: map[*plan.Node]string{},
 		lookups: map[*view.Source][]*view.Block{}, folds: map[foldKey]string{}, trees: map[string]*pg.Node{}, layouts: map[*catalog.Column]Layout{},
 	}
 }
@@ -130,6 +132,16 @@ func (a *analyser) run() {
 	}
 }
 
+// variant returns a copy of an operator to change, which reads as far as the operator does.
+func (a *analyser) variant(n *plan.Node) *plan.Node {
+	copied := *n
+	if read, cut := a.prefixes[n]; cut {
+		a.prefixes[&copied] = read
+	}
+	a.stops[&copied], a.present[&copied] = a.stops[n], a.present[n]
+	return &copied
+}
+
 func (a *analyser) skip(kind, description, reason string) {
 	outcome := workload.Outcome{Queries: []string{a.query.ID}, Kind: kind, Description: description, High: -1, Status: workload.NotModelled, Reason: reason}
 	if !slices.ContainsFunc(a.skipped, func(o workload.Outcome) bool { return o.Description == description }) {
@@ -186,7 +198,7 @@ func subtractKnown(constraints []*view.Constraint) []*view.Constraint {
 		}
 	}
 	for _, c := range constraints {
-		for i := len(c.Terms) - 1; i >= 0 && c.Measure == view.Rows && len(c.Terms) > 1; i-- {
+		for i := len(c.Terms) - 1; i >= 0 && c.Measure == view.Rows && c.Having == nil && len(c.Terms) > 1; i-- {
 			part := known[c.Terms[i].Key()]
 			// A part that is only known to a range widens what is left, so that is done once at most.
 			if part == nil || part.Low > c.High || part.Low < part.High && len(c.Terms) > 2 {

@@ -33,6 +33,9 @@ func (a *analyser) describe(n *plan.Node, in branch) ([]branch, error) {
 		first, err := a.amongFirst(n, out[0], count)
 		return []branch{out[0].where(first)}, err
 	}
+	if stop := a.stops[n]; stop != nil && err == nil {
+		return a.readBefore(stop, out)
+	}
 	return out, err
 }
 
@@ -47,7 +50,7 @@ func (a *analyser) describeUncut(n *plan.Node, in branch) ([]branch, error) {
 		return nil, err
 	}
 	return expand(out, func(b branch) ([]branch, error) {
-		if len(n.Output) > 0 {
+		if len(n.Output) > 0 || isJoin(n) { // under EXISTS a join returns no columns
 			b.output = n.Output
 		}
 		b, err := a.restrict(b, n.Filter, n.OneTimeFilter)

@@ -168,16 +168,32 @@ func (a *analyser) amongFirst(input *plan.Node, b branch, count float64) (*view.
 		return nil, err
 	}
 	if len(all) != 1 || len(all[0].weights) > 0 {
-		return nil, errors.New("the order of its rows is not modelled")
+		return nil, errNoOrder
 	}
-	keys := a.sortKeys(input)
-	theirs, err := a.position(keys, all[0])
-	if err != nil {
-		return nil, err
+	return among(all, b, count, func(row branch) ([]*view.Expr, error) {
+		row.sources = row.sources[len(row.sources)-len(all[0].sources):]
+		return a.position(a.sortKeys(input), row)
+	})
+}
+
+var errNoOrder = errors.New("the order of its rows is not modelled")
+
+// among returns the condition that b's row has a place no later than the first count of all.
+func among(all []branch, b branch, count float64, place func(branch) ([]*view.Expr, error)) (*view.Expr, error) {
+	own, err := place(b)
+	if err != nil || len(all) == 0 || len(all) > maxGroupedBranches {
+		return nil, cmp.Or(err, errNoOrder)
 	}
-	b.sources = b.sources[len(b.sources)-len(all[0].sources):]
-	own, err := a.position(keys, b)
-	return &view.Expr{Op: view.Prefix, Args: own, Value: count, Parts: []*view.Block{all[0].block(theirs...)}}, err
+	first := &view.Expr{Op: view.Prefix, Args: own, Value: count, Distinct: len(all[0].weights) > 0}
+	for _, row := range all {
+		theirs, err := place(row)
+		if err != nil || len(theirs) != len(own) {
+			return nil, cmp.Or(err, errNoOrder)
+		}
+		row.weights = nil
+		first.Parts = append(first.Parts, row.block(theirs...))
+	}
+	return first, nil
 }
 
 func rowsRead(n *plan.Node) float64 { return math.Round((n.Rows.Mean + n.RemovedByFilter) * n.Loops) }
@@ -193,90 +209,6 @@ func (a *analyser) cut(input *plan.Node) bool {
 		return false
 	}
 	return true
-}
-
-// reached reports whether a Limit may have stopped its input.
-func (a *analyser) reached(n *plan.Node) bool {
-	limit, known := a.statement.limitOver(n)
-	return !known || n.Loops > 1 || n.Rows.Mean >= limit
-}
-
-// takesOne reports whether the LIMIT over an operator is 1.
-func (a *analyser) takesOne(input *plan.Node) bool {
-	limit, known := a.statement.limitOver(input)
-	return known && limit == 1
-}
-
-// skipsRows reports whether a Limit has an OFFSET.
-func skipsRows(limit *plan.Node) bool { return inputs(limit)[0].Rows.Mean > limit.Rows.Mean }
-
-func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
-	children := inputs(n)
-	if skipsRows(n) {
-		return nil, errors.New("the rows after an OFFSET are not modelled")
-	}
-	if !a.reached(n) || n.Loops <= 1 && a.cut(orderedInput(children[0])) {
-		return a.describe(children[0], in)
-	}
-	limit, known := a.statement.limitOver(n)
-	if !known {
-		return nil, errors.New("the value of its LIMIT is not known")
-	}
-	rows, err := a.describe(children[0], in.nested())
-	if err != nil {
-		return nil, err
-	}
-	if limit == 1 {
-		if first, known := a.firstRow(children[0], rows, in); known {
-			return []branch{first.where(exists(rows))}, nil
-		}
-	}
-	kept := in.times(view.Apply(view.Least, view.Num(limit), &view.Expr{Op: view.Count, Parts: blocks(rows)}))
-	if len(rows) > 0 {
-		kept.names = rows[0].rebind(in.names, func(name binding) binding {
-			resolve := name.resolve
-			name.source = nil
-			name.resolve = func(column string) (*view.Expr, error) {
-				if _, err := resolve(column); err != nil {
-					return nil, err
-				}
-				return nil, errors.New("it depends on which rows a repeated LIMIT kept")
-			}
-			return name
-		}).names
-	}
-	return []branch{kept}, nil
-}
-
-// firstRow lets later conditions use the columns of the row that comes first, as in "each order's latest payment".
-func (a *analyser) firstRow(input *plan.Node, rows []branch, in branch) (out branch, known bool) {
-	scans, sides := orderedInputs(input), make([]*view.Block, len(rows))
-	if len(rows) == 0 || len(rows) > 4*maxGroupedBranches || len(scans) != 1 && len(scans) != len(rows) {
-		return in, false
-	}
-	for i, row := range rows {
-		scan := scans[min(i, len(scans)-1)]
-		keys := a.outputOrder(input)
-		if keys == nil {
-			keys = a.sortKeys(scan)
-		}
-		position, err := a.position(keys, row)
-		if err != nil || len(keys) == 0 || !onlyTables(row, in) || !slices.EqualFunc(row.sources, rows[0].sources, sameTree) {
-			return in, false
-		}
-		if scan.Direction == "Backward" {
-			position[len(keys)] = negative(position[len(keys)]) // equal keys then come against their physical order
-		}
-		sides[i] = row.block(position...)
-	}
-	out = a.lookUp(in, rows[0], sides...)
-	out.output = rows[0].output
-	return out, true
-}
-
-// sameTree reports whether two sources are one table, or partitions of one.
-func sameTree(x, y *view.Source) bool {
-	return x.Table == y.Table || len(x.Table.Parents) > 0 && slices.Equal(x.Table.Parents, y.Table.Parents)
 }
 
 // visitStopped models how far an operator was read before its parent had enough: the counts below hold within that prefix.

@@ -17,8 +17,17 @@ const maxGroupedBranches = 16
 type grouping struct {
 	// members describes anew the rows that share the current row's group.
 	members func() ([]branch, error)
-	// size is the mean number of rows in a group.
-	size float64
+	// steady is set if the groups are large, and other rows are compared with their aggregates.
+	steady bool
+	// countsRows is set if it works out count(*), which names no column to tell its grouping by.
+	countsRows bool
+	// absent is set for the rows of an outer join that found no group.
+	absent bool
+}
+
+// countsRows reports whether an operator tests or returns count(*). One whose plan is not verbose may.
+func countsRows(n *plan.Node) bool {
+	return len(n.Output) == 0 || strings.Contains(n.Filter+strings.Join(n.Output, ""), "count(*)")
 }
 
 // largeGroup is the size from which a group is not worth walking for each row that meets it.
@@ -66,7 +75,7 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 	child := inputs(n)[0]
 	if len(keys) == 0 {
 		all := func() ([]branch, error) { return a.describe(child, in.nested()) }
-		in.groups = append(slices.Clip(in.groups), &grouping{members: all})
+		in.groups = append(slices.Clip(in.groups), &grouping{members: all, countsRows: countsRows(n)})
 		return []branch{in}, nil
 	}
 	rows, err := a.describe(child, in.nested())
@@ -78,7 +87,7 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 	}
 	return expand(rows, func(row branch) ([]branch, error) {
 		group := &grouping{members: func() ([]branch, error) { return a.sameGroup(child, in, row, keys) }}
-		group.size = groupSize(n)
+		group.steady, group.countsRows = groupSize(n) >= largeGroup && n.Filter == "", countsRows(n)
 		members, err := group.members()
 		if err != nil {
 			return nil, err
@@ -89,9 +98,7 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 			p := partition{a, &window{input: child, in: in, row: row}, order, len(keys)}
 			sorted := len(order) - len(keys)
 			earlier, err := p.placed(func(theirs, own []*view.Expr) *view.Expr { return before(theirs[:sorted], own[:sorted]) })
-			tied, _ := p.placed(func(theirs, own []*view.Expr) *view.Expr {
-				return view.Apply(view.Not, before(own[:sorted], theirs[:sorted]))
-			})
+			tied, _ := p.upToLastPeer(sorted)
 			if err == nil { // a sort leaves equal rows in any order
 				b = in.join(row).where(view.Apply(view.Not, exists(earlier))).times(shareAmong(blocks(tied)))
 			}
@@ -167,14 +174,6 @@ func (a *analyser) countGroups(n *plan.Node, s scope) {
 	}
 	a.emit(inputs(n)[0], s, groups)
 	a.countHaving(n, s)
-}
-
-func (a *analyser) countHaving(n *plan.Node, s scope) {
-	if n.Filter != "" {
-		having := total(n)
-		having.kind = "having"
-		a.emit(n, s, having)
-	}
 }
 
 func (a *analyser) countGroupingSets(n *plan.Node, s scope) {

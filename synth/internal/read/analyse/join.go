@@ -1,8 +1,10 @@
 package analyse
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -19,6 +21,9 @@ func (a *analyser) describeJoin(n *plan.Node, in branch) ([]branch, error) {
 	switch n.JoinType {
 	case "Right", "Right Semi", "Right Anti":
 		kept, other = other, kept
+	}
+	if tests := n.HashCond + n.MergeCond + n.JoinFilter + n.Filter; strings.Contains(tests, "count(*)") && len(kept.Output) > 0 && len(other.Output) > 0 && countsRows(kept) && countsRows(other) {
+		return nil, errors.New("the plan does not tell which side's count(*) it tests")
 	}
 	if n.JoinType == "Inner" && n.InnerUnique && n.Type != "Nested Loop" && hasLargeGroups(other) {
 		return a.joinGroups(n, in)
@@ -110,6 +115,11 @@ func unmatched(b branch, matches []branch) branch {
 	out := b.where(view.Apply(view.Not, exists(matches)))
 	if len(matches) > 0 {
 		out.names = matches[0].rebind(b.names, nullified).names
+		for _, group := range matches[0].groups[len(b.groups):] {
+			absent := *group
+			absent.absent = true
+			out.groups = append(slices.Clip(out.groups), &absent)
+		}
 	}
 	return out
 }

@@ -106,13 +106,14 @@ func (a *analyser) drivenByFilter(parent, n *plan.Node, s scope) scope {
 		reached.high = math.Inf(1)
 	}
 	own, test := a.countReaching(parent, n, s, reached)
-	own.stopped = own.stopped || test.GetAExpr() == nil // EXISTS, ANY and ALL stop at the row that decides
+	// EXISTS, ANY and ALL stop at the row that decides.
+	own.stopped = own.stopped || test.GetAExpr() == nil && (len(n.Output) > 0 || !a.stopEach(n, 1, own))
 	return own
 }
 
 // countReaching counts the rows that get as far as a subplan in a filter. It returns them as a scope, and the test that holds the subplan.
 func (a *analyser) countReaching(parent, n *plan.Node, s scope, reached measurement) (scope, *pg.Node) {
-	before, name := *parent, subplanName(n)
+	before, name := a.variant(parent), subplanName(n)
 	filter, joining := &before.Filter, parent.JoinType == "Inner" && printsSubplan(parent.JoinFilter, name)
 	if joining {
 		filter, before.Filter = &before.JoinFilter, ""
@@ -122,15 +123,11 @@ func (a *analyser) countReaching(parent, n *plan.Node, s scope, reached measurem
 		return scope{processes: s.processes, repeats: s.repeats}, nil
 	}
 	*filter = strings.Join(guards, " AND ")
-	if read, cut := a.prefixes[parent]; cut {
-		a.prefixes[&before] = read
-		defer delete(a.prefixes, &before)
-	}
 	// A join with a unique inner side tries no more pairs after a match.
 	if len(guards) > 0 && (!joining || !parent.InnerUnique) {
-		a.emit(&before, s, reached)
+		a.emit(before, s, reached)
 	}
-	return a.drivenBy(&before, n, s), test
+	return a.drivenBy(before, n, s), test
 }
 
 // guards returns the conditions under which a filter gets as far as a subplan, and the test that holds

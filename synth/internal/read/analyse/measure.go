@@ -78,6 +78,8 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 			a.countPairs(n, s)
 		} else if n.JoinFilter != "" && (n.InnerUnique || n.JoinType == "Semi" || n.JoinType == "Anti") {
 			a.countTries(n, s)
+		} else if n.JoinFilter != "" && n.JoinType == "Left" {
+			a.countMatches(n, s)
 		}
 	case n.Relation != "" && strings.HasSuffix(n.Type, "Scan"), n.Type == "WorkTable Scan":
 		found := total(n)

@@ -69,7 +69,7 @@ func stoppedShort(walks []*indexWalk) bool {
 // rereads reports whether a join goes back over inner rows, as it does for outer rows with equal keys.
 func (a *analyser) rereads(join *plan.Node) bool {
 	outer, inner := inputs(join)[0], inputs(join)[1]
-	if join.InnerUnique || inner.Type == "Materialize" || inner.Type == "Sort" || (join.JoinType == "Semi" || join.JoinType == "Anti") && join.JoinFilter == "" {
+	if join.InnerUnique && join.JoinFilter+join.Filter == "" || inner.Type == "Materialize" || inner.Type == "Sort" || (join.JoinType == "Semi" || join.JoinType == "Anti") && join.JoinFilter == "" {
 		return false
 	}
 	table, err := a.schema.scanned(outer)

@@ -27,7 +27,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		return
 	}
 	a.readLayout(n, table)
-	if _, cut := a.prefixes[n]; cut || s.stopped {
+	if _, cut := a.prefixes[n]; cut || s.stopped || a.stops[n] != nil {
 		return
 	}
 	m := measurement{kind: view.PagesKind, weak: true, quiet: true, perView: true}
@@ -40,7 +40,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		if m.low, m.high = distinctVisits(n, table); s.repeats != 1 || m.high == 0 {
 			return
 		}
-	case n.Type != "Index Scan" || n.IndexCond == "" || index == nil || index.Method != "btree" || buffers == 0:
+	case n.Type != "Index Scan" || index == nil || n.IndexCond+index.Predicate == "" || index.Method != "btree" || buffers == 0:
 		return
 	case buffers < rowsRead(n)/2:
 		// Where real pages begin is not known, so lone pages would each touch two. Stretches of pages are counted instead.

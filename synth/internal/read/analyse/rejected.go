@@ -27,8 +27,8 @@ func (a *analyser) failing(filter string) func(branch) (branch, error) {
 
 // beforeFilter returns an operator without its filter. A bitmap heap scan does not recheck what its filter implies,
 // so only its indexes tell which rows it fetched.
-func (a *analyser) beforeFilter(n *plan.Node) plan.Node {
-	unfiltered := *n
+func (a *analyser) beforeFilter(n *plan.Node) *plan.Node {
+	unfiltered := a.variant(n)
 	unfiltered.Filter = ""
 	if table, err := a.schema.scanned(n); err == nil && n.Type == "Bitmap Heap Scan" {
 		if fetched, exact := bitmapCondition(n, table); exact {
@@ -63,16 +63,14 @@ func (a *analyser) countRemoved(n *plan.Node, s scope) {
 		return
 	}
 	unfiltered := a.beforeFilter(n)
-	if key := a.present[n]; key != "" { // how far it read is known too roughly to tell a few rejected rows by
-		a.present[&unfiltered] = key
-		defer delete(a.present, &unfiltered)
+	if a.present[n] != "" { // how far it read is known too roughly to tell a few rejected rows by
 		removed := rejected(n, n.RemovedByFilter)
 		removed.change = a.failing(n.Filter)
-		a.emit(&unfiltered, s, removed)
+		a.emit(unfiltered, s, removed)
 		return
 	}
 	if !s.firstMatch || n.Relation == "" {
-		a.emit(&unfiltered, s, total(n, n.RemovedByFilter))
+		a.emit(unfiltered, s, total(n, n.RemovedByFilter))
 	}
 	if !s.stopped || n.Relation != "" && s.firstMatch {
 		a.countRejected(n, s)
@@ -89,12 +87,12 @@ func (a *analyser) countRejected(n *plan.Node, s scope) {
 	}
 	unfiltered, removed := a.beforeFilter(n), rejected(n, n.RemovedByFilter)
 	if s.firstMatch {
-		a.countMisses(n, &unfiltered, s, removed)
+		a.countMisses(n, unfiltered, s, removed)
 		return
 	}
 	removed.change = a.failing(n.Filter)
 	if kept := total(n); few || kept.high-kept.low > 0.1*removed.low {
-		a.emit(&unfiltered, s, removed)
+		a.emit(unfiltered, s, removed)
 	}
 }
 
@@ -125,7 +123,7 @@ func (a *analyser) countPairs(n *plan.Node, s scope) {
 	pairs.JoinType, pairs.JoinFilter, pairs.Filter = "Inner", "", ""
 	switch {
 	case n.JoinType == "Inner" && n.Filter == "":
-		if a.emit(&pairs, s, total(n, n.RemovedByJoinFilter)); n.RemovedByJoinFilter > 0 && n.RemovedByJoinFilter < 0.2*n.Rows.Mean && n.Loops <= s.processes {
+		if a.emit(&pairs, s, total(n, n.RemovedByJoinFilter)); n.RemovedByJoinFilter < 0.2*n.Rows.Mean && n.Loops <= s.processes {
 			removed.change = a.failing(n.JoinFilter)
 			a.emit(&pairs, s, removed)
 		}
@@ -134,9 +132,18 @@ func (a *analyser) countPairs(n *plan.Node, s scope) {
 		if sharesRows(n) || n.Loops == 1 {
 			a.emit(inputs(n)[0], s, removed)
 		}
-	case (n.JoinType == "Left" || n.JoinType == "Right" || n.JoinType == "Full") && !n.InnerUnique:
+	case n.JoinType == "Left" || n.JoinType == "Right" || n.JoinType == "Full":
 		removed.change = a.failing(n.JoinFilter)
 		a.emit(&pairs, s, removed)
+	}
+}
+
+// countMatches records the pairs that an outer join found by trying all of them, apart from the rows that found none.
+func (a *analyser) countMatches(n *plan.Node, s scope) {
+	if inner := inputs(n)[1]; n.Loops == 1 && !s.stopped {
+		pairs, matches := *n, inner.Rows.Mean*inner.Loops-n.RemovedByJoinFilter
+		pairs.JoinType, pairs.Filter = "Inner", ""
+		a.emit(&pairs, s, measurement{low: matches, high: matches, quiet: true})
 	}
 }
 

@@ -190,10 +190,19 @@ func likeness(query *pg.SelectStmt, n *plan.Node) int {
 
 // limitOver returns the LIMIT that an operator applies.
 func (s *statement) limitOver(n *plan.Node) (float64, bool) {
+	return s.number(s.limitedBy(n).GetLimitCount())
+}
+
+// limitedBy returns the part of the statement that a Limit most likely belongs to, or nil.
+func (s *statement) limitedBy(n *plan.Node) *pg.SelectStmt {
 	if len(s.limited) == 0 {
-		return 0, false
+		return nil
 	}
-	count := slices.MaxFunc(s.limited, func(a, b *pg.SelectStmt) int { return likeness(a, n) - likeness(b, n) }).GetLimitCount()
+	return slices.MaxFunc(s.limited, func(a, b *pg.SelectStmt) int { return likeness(a, n) - likeness(b, n) })
+}
+
+// number returns the value of a whole number or a parameter.
+func (s *statement) number(count *pg.Node) (float64, bool) {
 	for count.GetTypeCast() != nil {
 		count = count.GetTypeCast().GetArg()
 	}

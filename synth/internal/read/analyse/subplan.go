@@ -75,7 +75,8 @@ func (a *analyser) subplanValue(tree *pg.Node, b branch) (*view.Expr, error) {
 
 // scalar returns one column of a subplan's only row, or for a subplan with no columns whether it has a row.
 func (a *analyser) scalar(n *plan.Node, position int, b branch) (*view.Expr, error) {
-	if len(inputs(n)) == 1 && n.Type == "Limit" && len(n.Output) > 0 && !skipsRows(n) {
+	defer a.unstop(n)()
+	if n.Type == "Limit" && len(n.Output) > 0 && !a.skipsRows(n) {
 		return a.extreme(inputs(n)[0], n.Output, position, b)
 	}
 	rows, err := a.describe(n, b.nested())

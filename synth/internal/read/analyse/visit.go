@@ -40,11 +40,7 @@ func (a *analyser) visit(n *plan.Node, s scope) {
 	}
 	children := inputs(n)
 	if n.Type == "Limit" {
-		if a.reached(n) {
-			a.visitStopped(children[0], s)
-		} else {
-			a.visit(children[0], s)
-		}
+		a.visitLimit(n, s)
 	} else {
 		a.countOperator(n, s)
 		a.countHiddenWork(n, s)
@@ -267,7 +263,7 @@ func (a *analyser) visitBitmaps(heap, n *plan.Node, s scope) {
 	}
 	scan := *n
 	scan.Schema, scan.Relation, scan.Alias = heap.Schema, heap.Relation, heap.Alias
-	if _, cut := a.prefixes[heap]; cut {
+	if _, cut := a.prefixes[heap]; cut || a.stops[heap] != nil {
 		return
 	}
 	m := total(n, 0)

@@ -65,6 +65,10 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 		return nil, errWindow
 	case function == "row_number" || function == "rank":
 		return p.rank(function == "rank")
+	case function == "ntile" && len(call.GetArgs()) == 1, function == "percent_rank", function == "cume_dist":
+		return p.relativeRank(call, function)
+	case function == "dense_rank":
+		return p.denseRank()
 	case (function == "lag" || function == "lead") && len(call.GetArgs()) == 1 && len(keys) > p.shared:
 		return p.neighbour(call.GetArgs()[0], function == "lead")
 	}
@@ -105,6 +109,48 @@ func (p partition) rank(tiesShare bool) (*view.Expr, error) {
 		return before(theirs, own)
 	})
 	return view.Apply(view.Add, view.Num(1), &view.Expr{Op: view.Count, Parts: blocks(earlier)}), err
+}
+
+// relativeRank sets a rank against the size of the partition.
+func (p partition) relativeRank(call *pg.FuncCall, function string) (*view.Expr, error) {
+	members, err := p.members()
+	if err != nil {
+		return nil, err
+	}
+	size, one, apply := &view.Expr{Op: view.Count, Parts: blocks(members)}, view.Num(1), view.Apply
+	if function == "cume_dist" {
+		peers, err := p.upToLastPeer(len(p.keys) - p.shared)
+		return apply(view.Divide, &view.Expr{Op: view.Count, Parts: blocks(peers)}, size), err
+	}
+	rank, err := p.rank(function == "percent_rank")
+	if err != nil || function == "percent_rank" {
+		return apply(view.Divide, apply(view.Subtract, rank, one), apply(view.Greatest, apply(view.Subtract, size, one), one)), err
+	}
+	// The first tiles have one row more than the others.
+	tiles, err := p.lower(call.GetArgs()[0], p.row)
+	least := apply(view.Floor, apply(view.Divide, size, tiles))
+	larger := apply(view.Subtract, size, apply(view.Multiply, least, tiles))
+	return ceiling(apply(view.Greatest, apply(view.Divide, rank, apply(view.Add, least, one)), apply(view.Divide, apply(view.Subtract, rank, larger), least))), err
+}
+
+// upToLastPeer describes the members that sort no later than the row by so many keys.
+func (p partition) upToLastPeer(keys int) ([]branch, error) {
+	return p.placed(func(theirs, own []*view.Expr) *view.Expr {
+		return view.Apply(view.Not, before(own[:keys], theirs[:keys]))
+	})
+}
+
+// denseRank is one more than the different keys that come before.
+func (p partition) denseRank() (*view.Expr, error) {
+	keys := p.keys[p.shared:]
+	earlier, err := p.placed(func(theirs, own []*view.Expr) *view.Expr { return before(theirs[:len(keys)], own[:len(keys)]) })
+	different := &view.Expr{Op: view.Different}
+	for _, other := range earlier {
+		position, _ := p.position(keys, other) // placed has found it
+		other.weights = nil
+		different.Parts = append(different.Parts, other.block(position[:len(keys)]...))
+	}
+	return view.Apply(view.Add, view.Num(1), different), err
 }
 
 // neighbour takes a value from the row before, or after: one that is nearest on that side by the first key.
@@ -149,11 +195,7 @@ func (p partition) total(call *pg.FuncCall) (*view.Expr, error) {
 	}
 	frame := &grouping{members: p.members}
 	if keys := shape.orderKeys; keys > 0 {
-		frame.members = func() ([]branch, error) {
-			return p.placed(func(theirs, own []*view.Expr) *view.Expr {
-				return view.Apply(view.Not, before(own[:keys], theirs[:keys]))
-			})
-		}
+		frame.members = func() ([]branch, error) { return p.upToLastPeer(keys) }
 	}
 	return p.aggregateOver(call, frame)
 }

@@ -39,7 +39,7 @@ type compiler struct {
 	memos      map[memoKey][]uint8
 	slots      map[[2]*float64]*[]int32 // by the values of a probe and of a key
 	keyValues  map[*float64][]float64   // values with the stand-in for NULL
-	results    map[string]*results
+	results    map[string]*results[float64]
 	constants  map[string]float64
 	snapshots  []*snapshot
 	boundaries map[string]*boundary
@@ -52,6 +52,8 @@ type compiler struct {
 	watching   bool
 	watchedRow int32
 	watched    []Comparison
+	// totals holds those of the group whose Having is being tested.
+	totals []float64
 	// version counts the changes that were kept.
 	version int64
 	// epoch changes whenever a row does, which voids what subqueries remember.
@@ -141,6 +143,9 @@ func (c *compiler) expr(e *view.Expr, s scope) number {
 		return func() float64 { return float64(*row) }
 	case view.Number:
 		return constant(e.Value)
+	case view.Total:
+		i := int(e.Value)
+		return func() float64 { return c.totals[i] }
 	case view.Const:
 		value, known := c.constants[e.SQL]
 		if !known {
@@ -151,7 +156,7 @@ func (c *compiler) expr(e *view.Expr, s scope) number {
 			c.constants[e.SQL] = value
 		}
 		return constant(value)
-	case view.Exists, view.Count, view.Sum, view.Avg, view.Deviation, view.Min, view.Max, view.First, view.Lookup, view.Misses:
+	case view.Exists, view.Count, view.Sum, view.Avg, view.Deviation, view.Min, view.Max, view.Different, view.Quantile, view.First, view.Lookup, view.Misses:
 		return c.subquery(e, s)
 	case view.Equal, view.Less, view.LessEqual:
 		return c.comparison(e, s)
@@ -189,6 +194,8 @@ func operate(op view.Op, args []number) number {
 		return func() float64 { return x() / y() }
 	case view.Floor:
 		return func() float64 { return math.Floor(x()) }
+	case view.Root:
+		return func() float64 { return math.Sqrt(x()) }
 	case view.Case:
 		return func() float64 {
 			for i := 0; i+1 < len(args); i += 2 {

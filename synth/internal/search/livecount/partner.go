@@ -1,73 +1,123 @@
 package livecount
 
 import (
+	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
 
+// sampledPartners is as many rows of a large table as are needed to choose from.
 const sampledPartners = 500_000
 
-// Partner is a finished table that an occurrence joins on several dimensions at once.
-// Chance rarely gets them all right, so a row is matched by copying a partner's values.
+// Partner is a join of finished tables that an occurrence meets on several dimensions at once, as a line meets
+// its order and a product of the same tenant. Chance rarely gets them all right, so a row is matched by walking that join.
 type Partner struct {
 	Dims []*table.Dim
-	Rows int
 
-	row    *int32
-	theirs []number
 	own    [][]float64
-	codes  []map[float64]uint32  // by value, made on first use
-	rows   []map[float64][]int32 // likewise
+	codes  []*byValue
+	theirs []number
+	// walks holds the way through the join from each dimension's value.
+	walks [][]link
 }
 
-// Code returns the code that gives the i-th dimension the value of one of the partner's rows.
-func (p *Partner) Code(i int, row int32) (uint32, bool) {
-	if p.codes[i] == nil {
-		p.codes[i] = make(map[float64]uint32, len(p.own[i]))
-		for code, value := range p.own[i] {
-			p.codes[i][value] = uint32(code)
-		}
-	}
-	*p.row = row
-	code, found := p.codes[i][p.theirs[i]()]
-	return code, found
+// link finds a row of one source by a value of the source before it.
+type link struct {
+	row   *int32
+	probe number
+	rows  *byValue
 }
 
-// RowsWith returns the partner's rows whose value is that of a code of the i-th dimension.
-func (p *Partner) RowsWith(i int, code uint32) []int32 {
-	if p.rows[i] == nil {
-		p.rows[i] = map[float64][]int32{}
-		// A sample of a large partner is enough to choose from.
-		for *p.row = 0; int(*p.row) < p.Rows; *p.row += int32(1 + p.Rows/sampledPartners) {
-			if value := p.theirs[i](); !math.IsNaN(value) {
-				p.rows[i][value] = append(p.rows[i][value], *p.row)
+// byValue finds rows or codes by a value. It is filled on first use.
+type byValue struct {
+	fill    func(add func(value float64, at int32))
+	entries []valueAt
+}
+
+type valueAt struct {
+	value float64
+	at    int32
+}
+
+func (b *byValue) all() []valueAt {
+	if b.fill != nil {
+		b.fill(func(value float64, at int32) {
+			if !math.IsNaN(value) {
+				b.entries = append(b.entries, valueAt{value, at})
 			}
+		})
+		slices.SortFunc(b.entries, func(x, y valueAt) int { return cmp.Or(cmp.Compare(x.value, y.value), cmp.Compare(x.at, y.at)) })
+		b.fill = nil
+	}
+	return b.entries
+}
+
+// pick returns one of those with the value, or -1.
+func (b *byValue) pick(value float64, random *rand.Rand) int32 {
+	order := func(e valueAt, value float64) int { return cmp.Compare(e.value, value) }
+	from, found := slices.BinarySearchFunc(b.all(), value, order)
+	if !found {
+		return -1
+	}
+	equal, _ := slices.BinarySearchFunc(b.entries[from:], value, func(e valueAt, value float64) int { return cmp.Or(order(e, value), -1) })
+	return b.entries[from+random.IntN(equal)].at
+}
+
+// ChooseAny comes to a row of the join at random, and reports whether it found one.
+func (p *Partner) ChooseAny(random *rand.Rand) bool {
+	rows := p.walks[0][0].rows.all()
+	return len(rows) > 0 && p.walk(0, rows[random.IntN(len(rows))].value, random)
+}
+
+// Choose comes to one that matches a code of the i-th dimension.
+func (p *Partner) Choose(i int, code uint32, random *rand.Rand) bool {
+	return p.walk(i, p.own[i][code], random)
+}
+
+func (p *Partner) walk(i int, value float64, random *rand.Rand) bool {
+	for _, l := range p.walks[i] {
+		if l.probe != nil {
+			value = l.probe()
+		}
+		if *l.row = l.rows.pick(value, random); *l.row < 0 {
+			return false
 		}
 	}
-	return p.rows[i][p.own[i][code]]
+	return true
+}
+
+// Code returns a code that gives the i-th dimension the chosen row's value. It prefers the one held.
+func (p *Partner) Code(i int, held uint32, random *rand.Rand) (uint32, bool) {
+	value := p.theirs[i]()
+	if p.own[i][held] == value {
+		return held, true
+	}
+	code := p.codes[i].pick(value, random)
+	return uint32(code), code >= 0
 }
 
 // partners finds them in the occurrence's block and in its subqueries.
-func (s *State) partners(at site) []*Partner {
-	blocks := []*view.Block{at.around}
-	at.home.Walk(func(e *view.Expr) bool {
-		blocks = append(blocks, e.Parts...)
-		return true
-	})
-	var found []*Partner
-	for _, b := range blocks {
-		for _, other := range b.Sources {
-			if other.Table == s.changing.Def || s.tables[other.Table].Rows == 0 {
-				continue
-			}
-			if p := s.partner(b, at.source, other); len(p.Dims) > 1 {
-				found = append(found, p)
+func (s *State) partners(at site) (found []*Partner) {
+	search := func(b *view.Block, starts []*view.Source) {
+		for len(starts) > 0 {
+			j := s.joinOf(b, at.source, starts[0])
+			starts = slices.DeleteFunc(slices.Clone(starts[1:]), func(source *view.Source) bool { return slices.Contains(j.sources, source) })
+			if len(j.own) > 1 {
+				found = append(found, s.partner(b, j))
 			}
 		}
 	}
+	search(at.around, at.around.Sources)
+	at.home.Walk(func(e *view.Expr) bool {
+		for _, part := range e.Parts {
+			search(&view.Block{Sources: slices.Concat(at.around.Sources, part.Sources), Conds: slices.Concat(part.Conds, at.around.Conds)}, part.Sources)
+		}
+		return true
+	})
 	return found
 }
 
@@ -85,20 +135,78 @@ func equalities(conds []*view.Expr) []*view.Expr {
 	return append(outer, inner...)
 }
 
-func (s *State) partner(b *view.Block, source, other *view.Source) *Partner {
-	bound, row := scope{}.with(other)
-	p := &Partner{Rows: s.tables[other.Table].Rows, row: row}
-	for _, cond := range equalities(b.Conds) {
-		leafOf := func(source *view.Source) int {
-			return slices.IndexFunc(cond.Args, func(e *view.Expr) bool { return e.Op == view.Leaf && e.Source == source })
+// finishedJoin is the finished sources that equalities connect with a first, in the order in which they do.
+type finishedJoin struct {
+	sources []*view.Source
+	// Each source but the first is found by its key, which equals a probe of an earlier one.
+	keys, probes []*view.Expr
+	// own holds a leaf for each dimension that it meets, and theirs the leaf that equals it.
+	own, theirs []*view.Expr
+}
+
+func (s *State) joinOf(b *view.Block, source, first *view.Source) (j finishedJoin) {
+	finished := func(other *view.Source) bool {
+		return other.Table != s.changing.Def && s.tables[other.Table].Rows > 0 && slices.Contains(b.Sources, other)
+	}
+	if !finished(first) {
+		return j
+	}
+	j.sources = []*view.Source{first}
+	for i := 0; i < len(j.sources); i++ {
+		for _, cond := range equalities(b.Conds) {
+			known := slices.IndexFunc(cond.Args, func(e *view.Expr) bool { return e.Op == view.Leaf && e.Source == j.sources[i] })
+			for _, e := range cond.Args {
+				switch {
+				case known < 0 || e.Op != view.Leaf:
+				case e.Source == source && !slices.ContainsFunc(j.own, func(own *view.Expr) bool { return s.field(own).Dim == s.field(e).Dim }):
+					j.own, j.theirs = append(j.own, e), append(j.theirs, cond.Args[known])
+				case finished(e.Source) && !slices.Contains(j.sources, e.Source):
+					j.sources, j.keys, j.probes = append(j.sources, e.Source), append(j.keys, e), append(j.probes, cond.Args[known])
+				}
+			}
 		}
-		own, theirs := leafOf(source), leafOf(other)
-		if own < 0 || theirs < 0 || slices.Contains(p.Dims, s.field(cond.Args[own]).Dim) {
-			continue
+	}
+	return j
+}
+
+func (s *State) partner(b *view.Block, j finishedJoin) *Partner {
+	p, bound := &Partner{}, scope{}
+	for _, source := range j.sources {
+		bound, _ = bound.with(source)
+	}
+	for i, own := range j.own {
+		values := s.values(own)
+		p.Dims, p.own, p.theirs = append(p.Dims, s.field(own).Dim), append(p.own, values), append(p.theirs, s.expr(j.theirs[i], bound))
+		p.codes = append(p.codes, &byValue{fill: func(add func(float64, int32)) {
+			for code, value := range values {
+				add(value, int32(code))
+			}
+		}})
+		way := s.joinOf(b, own.Source, j.theirs[i].Source)
+		walk := []link{s.linkTo(b, j.theirs[i], nil, bound)}
+		for k, key := range way.keys {
+			walk = append(walk, s.linkTo(b, key, s.expr(way.probes[k], bound), bound))
 		}
-		p.Dims, p.own = append(p.Dims, s.field(cond.Args[own]).Dim), append(p.own, s.values(cond.Args[own]))
-		p.theirs, p.codes = append(p.theirs, s.expr(cond.Args[theirs], bound)), append(p.codes, nil)
-		p.rows = append(p.rows, nil)
+		p.walks = append(p.walks, walk)
 	}
 	return p
+}
+
+// linkTo finds by a key those rows of its source that pass their own filters.
+func (s *State) linkTo(b *view.Block, key *view.Expr, probe number, bound scope) link {
+	own, row := scope{}.with(key.Source)
+	tests := []number{constant(1)}
+	for _, cond := range b.Conds {
+		if cond.Op == view.Leaf && cond.Source == key.Source {
+			tests = append(tests, s.expr(cond, own))
+		}
+	}
+	passes, value, rows := connective(tests, 0), s.expr(key, own), s.tables[key.Source.Table].Rows
+	return link{row: bound[key.Source], probe: probe, rows: &byValue{fill: func(add func(float64, int32)) {
+		for *row = 0; int(*row) < rows; *row += int32(1 + rows/sampledPartners) {
+			if passes() == 1 {
+				add(value(), *row)
+			}
+		}
+	}}}
 }

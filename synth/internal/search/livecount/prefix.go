@@ -11,9 +11,10 @@ import (
 
 // boundary finds the last row of a prefix. The counts that share a prefix share its boundary.
 type boundary struct {
-	walk     number
-	width, n int
-	keys     []float64
+	walk   number
+	prefix *view.Expr
+	width  int
+	keys   []float64
 	// beyond is a first key past which the last row is unlikely to move, so that most rows need not be kept.
 	beyond float64
 
@@ -22,11 +23,14 @@ type boundary struct {
 }
 
 func (c *compiler) boundaryOf(e *view.Expr) *boundary {
-	key := e.Parts[0].Key() + strconv.Itoa(int(e.Value))
+	key := strconv.Itoa(int(e.Value))
+	for _, part := range e.Parts {
+		key += "|" + part.Key()
+	}
 	if b := c.boundaries[key]; b != nil {
 		return b
 	}
-	b := &boundary{width: len(e.Parts[0].Outputs), n: int(e.Value), beyond: math.Inf(1)}
+	b := &boundary{prefix: e, width: len(e.Parts[0].Outputs), beyond: math.Inf(1)}
 	b.walk = c.each(e.Parts, scope{}, false, func(outputs []number, _ *int32) {
 		if b.width > 0 && outputs[0]() <= b.beyond {
 			for _, output := range outputs {
@@ -44,24 +48,37 @@ func (b *boundary) find(version int64) []float64 {
 	if b.foundAt == version+1 {
 		return b.last
 	}
-	if b.walk(); len(b.keys) < b.n*b.width && !math.IsInf(b.beyond, 1) {
+	n := int(b.prefix.Value)
+	if b.gather(); len(b.keys) < n*b.width && !math.IsInf(b.beyond, 1) {
 		b.keys, b.beyond = b.keys[:0], math.Inf(1)
-		b.walk()
+		b.gather()
 	}
-	if further := nthRow(b.keys, b.width, 2*b.n+100); further != nil {
+	if further := nthRow(b.keys, b.width, 2*n+100); further != nil {
 		b.beyond = further[0]
 	}
-	b.last, b.foundAt, b.keys = nthRow(b.keys, b.width, b.n), version+1, nil
+	b.last, b.foundAt, b.keys = nthRow(b.keys, b.width, n), version+1, nil
 	return b.last
+}
+
+func (b *boundary) gather() {
+	b.walk()
+	b.keys = counted(b.prefix, b.keys)
+}
+
+// counted returns those rows of a flat table of keys that count towards a prefix.
+func counted(prefix *view.Expr, keys []float64) []float64 {
+	if !prefix.Distinct {
+		return keys
+	}
+	rows := slices.SortedFunc(slices.Chunk(keys, len(prefix.Parts[0].Outputs)), slices.Compare)
+	return slices.Concat(slices.CompactFunc(rows, slices.Equal)...)
 }
 
 // prefix compares a row's sort keys with those of the last row that was read.
 func (c *compiler) prefix(e *view.Expr, s scope) number {
-	shared := c.boundaryOf(e)
-	last := c.hold(e, func() []float64 { return shared.find(c.version) })
-	own := c.exprs(e.Args, s)
+	last, own := c.lastRow(e, s), c.exprs(e.Args, s)
 	return func() float64 {
-		bound := last.get()
+		bound := last()
 		for i := range min(len(own), len(bound)) {
 			if order := cmp.Compare(own[i](), bound[i]); order != 0 {
 				return truth(order < 0)
@@ -69,6 +86,28 @@ func (c *compiler) prefix(e *view.Expr, s scope) number {
 		}
 		return 1
 	}
+}
+
+// lastRow compiles the search for the sort keys of a prefix's last row.
+func (c *compiler) lastRow(e *view.Expr, s scope) func() []float64 {
+	if !e.Correlated() {
+		shared := c.boundaryOf(e)
+		return c.hold(e, func() []float64 { return shared.find(c.version) }).get
+	}
+	var keys []float64
+	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) {
+		for _, output := range outputs {
+			keys = append(keys, output())
+		}
+	})
+	find := func() []float64 {
+		keys = keys[:0]
+		walk()
+		return nthRow(counted(e, keys), len(e.Parts[0].Outputs), int(e.Value))
+	}
+	rows := &view.Expr{Op: view.Exists, Parts: e.Parts}
+	known, params := newResults[[]float64](!c.reads(&view.Block{Conds: []*view.Expr{rows}})), c.exprs(distinctRefs(rows.Free()), s)
+	return func() []float64 { return known.get(c, hashOf(params), find) }
 }
 
 // nthRow returns the n-th smallest row of a flat table of keys, or nil if there are fewer.

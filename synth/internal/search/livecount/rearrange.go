@@ -51,8 +51,8 @@ func (s *State) rest(tally *Tally) {
 	}
 	if tally.inheritsKeys {
 		s.countTerms(tally.terms, -1)
-	} else if tally.keys != nil {
-		tally.keys, tally.spread = newCounter(0), 0
+	} else {
+		tally.forgetGroups()
 	}
 	tally.Count, tally.counted = tally.inherited, false
 	for _, o := range tally.Occurrences {

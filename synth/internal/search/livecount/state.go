@@ -49,7 +49,7 @@ func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Ta
 	return &State{Table: changing, counts: map[*Tally]bool{}, changed: map[*table.Dim]int64{}, compiler: compiler{
 		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
 		indexes: map[indexID]*index{}, byDim: map[*table.Dim][]*index{}, slots: map[[2]*float64]*[]int32{},
-		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, results: map[string]*results{}, keyValues: map[*float64][]float64{}, boundaries: map[string]*boundary{},
+		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, results: map[string]*results[float64]{}, keyValues: map[*float64][]float64{}, boundaries: map[string]*boundary{},
 		answers: map[*column.Function]map[uint64]float64{},
 	}}
 }
@@ -142,7 +142,7 @@ func (s *State) Start(chosen func(*Tally) bool) {
 	}
 	for _, t := range terms {
 		t.tally.counted, t.tally.inherited, t.refreshed = true, t.tally.Count, s.version
-		t.tally.inheritsKeys = t.tally.keys != nil && t.tally.keys.used > 0
+		t.tally.inheritsKeys = t.tally.keys != nil && t.tally.keys.used > 0 || t.tally.totals != nil && len(t.tally.totals.places) > 0
 		if t.tally.Measure == view.Duplicates && t.tally.keys.used == 0 && len(t.block.Conds) == 0 && t.tally.assumed == nil {
 			t.tally.keys = newCounter(t.anchor.Rows) // growing it would move each key twice more
 		}

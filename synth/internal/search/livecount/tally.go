@@ -34,7 +34,9 @@ type Tally struct {
 	votes                 int // for Obstacle, as in Boyer and Moore's majority vote
 	bits                  bitset
 	keys                  *counter
-	// spread is the sum of the squared group sizes. It grows as small groups drain into large ones.
+	totals                *groupTotals
+	// spread grows as the groups come nearer to a better count. For a distinct count it is the sum of
+	// their squared sizes, which grows as small groups drain into large ones.
 	spread float64
 
 	touched                   bool
@@ -44,10 +46,16 @@ type Tally struct {
 // NewTally starts a count at zero.
 func NewTally(c *view.Constraint) *Tally {
 	t := &Tally{Constraint: c, AimLow: c.Low, AimHigh: c.High, price: c.Weight()}
-	if c.Measure != view.Rows {
+	t.forgetGroups()
+	return t
+}
+
+func (t *Tally) forgetGroups() {
+	if t.spread = 0; t.Measure == view.Passing {
+		t.totals = newGroupTotals(t.Having)
+	} else if t.Measure != view.Rows {
 		t.keys = newCounter(0)
 	}
-	return t
 }
 
 // Miss returns how far the count is above (positive) or below (negative) its aim, or 0 if it is not being counted.
@@ -71,10 +79,11 @@ func (t *Tally) Cost() float64 {
 	if t.Miss() == 0 {
 		return 0
 	}
-	return t.cost(t.Count)
+	return t.CostAt(t.Count)
 }
 
-func (t *Tally) cost(count float64) float64 { return t.price * t.Loss(count, t.AimLow, t.AimHigh) }
+// CostAt returns what it would be at another count.
+func (t *Tally) CostAt(count float64) float64 { return t.price * t.Loss(count, t.AimLow, t.AimHigh) }
 
 // Severity returns the logarithm of the ratio by which a plan would show the count to be off.
 func (t *Tally) Severity() float64 {
@@ -101,15 +110,19 @@ func (t *Tally) Twin() *Tally {
 	return twin
 }
 
-// gain returns how much the change under trial lowers the cost, and whether it drains groups that are too many.
+// gain returns how much the change under trial lowers the cost, and whether it brings groups nearer to a better count.
 func (t *Tally) gain() (saved, drained float64) {
 	if t.Measure == view.Distinct && t.countBefore > t.AimHigh && t.spread != t.spreadBefore {
 		drained = math.Copysign(1, t.spread-t.spreadBefore)
 	}
+	const leastNearer = 1e-4
+	if nearer := t.spread - t.spreadBefore; t.Measure == view.Passing && math.Abs(nearer) > leastNearer && view.Miss(t.countBefore, t.AimLow, t.AimHigh) != 0 {
+		drained = math.Copysign(1, nearer)
+	}
 	if t.Count == t.countBefore {
 		return 0, drained
 	}
-	return t.cost(t.countBefore) - t.cost(t.Count), drained
+	return t.CostAt(t.countBefore) - t.CostAt(t.Count), drained
 }
 
 func (t *Tally) addKey(key uint64, sign int32) {
@@ -147,8 +160,8 @@ func (t *Tally) GroupSizes() []int32 {
 // Release frees what counting the current table needed. The keys go too if no later table can have them.
 func (t *Tally) Release(keys bool) {
 	t.Occurrences, t.Suppliers, t.terms, t.bits, t.assumed = nil, nil, nil, nil, nil
-	if keys && t.keys != nil {
-		t.keys, t.spread = newCounter(0), 0
+	if keys {
+		t.forgetGroups()
 	}
 }
 

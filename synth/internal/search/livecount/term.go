@@ -110,7 +110,7 @@ func (s *State) sites(b, outer *view.Block) []site {
 		for _, arg := range e.Args {
 			search(arg)
 		}
-		if e.Correlated() && !isSteady(e) {
+		if e.Correlated() && !e.Steady {
 			for _, part := range e.Parts {
 				found = append(found, s.sites(part, around)...)
 			}
@@ -177,8 +177,14 @@ func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) 
 		for _, ref := range (&view.Block{Outputs: b.Outputs}).Free() {
 			counted.needed = append(counted.needed, ref.Source)
 		}
+		if tally.Measure == view.Passing {
+			counted.needed = b.Sources // each joined row counts
+		}
 		counted.visit = func(inner scope) number {
 			keys := s.exprs(b.Outputs, inner)
+			if tally.Measure == view.Passing {
+				return s.totalling(tally, keys)
+			}
 			return func() float64 { s.meet(tally, hashOf(keys)); return 1 }
 		}
 	}

@@ -35,12 +35,16 @@ type trial struct {
 	touched    []*Tally
 	pending    []*term
 	keys       []metKey
+	// groups lists those of a Having that were changed, and records holds what each was before.
+	groups  []metKey
+	records []float64
 
 	affected, scope, mask bitset
 }
 
 type metKey struct {
 	tally *Tally
+	in    *counter
 	key   uint64
 	sign  int32
 }
@@ -218,7 +222,7 @@ func (s *State) meet(tally *Tally, key uint64) {
 		return
 	}
 	if tally.addKey(key, s.sign); s.inTrial {
-		s.trial.keys = append(s.trial.keys, metKey{tally, key, s.sign})
+		s.trial.keys = append(s.trial.keys, metKey{tally, tally.keys, key, s.sign})
 	}
 }
 
@@ -251,8 +255,9 @@ func (s *State) finish(accept bool) {
 	t := &s.trial
 	if !accept {
 		for _, met := range t.keys {
-			met.tally.keys.add(met.key, -met.sign)
+			met.in.add(met.key, -met.sign)
 		}
+		t.restoreGroups()
 	}
 	for _, tally := range t.touched {
 		if tally.touched = false; !accept {
@@ -260,6 +265,7 @@ func (s *State) finish(accept bool) {
 		}
 	}
 	s.inTrial, t.keys, t.touched = false, t.keys[:0], t.touched[:0]
+	t.groups, t.records = t.groups[:0], t.records[:0]
 }
 
 // Inspect returns what the anchors that a row bears on add to the count, and the size of the smallest group among them.

@@ -37,13 +37,10 @@ func (s *search) proposeFlips(m *move, row int32) bool {
 		if !found || m.second == adjacentCode && c.Dim == m.dims[0] && math.Abs(float64(code)-float64(own)) > float64(codeReach(c.Dim)) {
 			break
 		}
-		if s.change(c.Row, c.Dim, code); m.action == flipBySwap {
-			const several = 8
-			if s.rows, _ = s.state.RowsWith(s.rows[:0], c.Dim, code, several); len(s.rows) > 0 {
-				s.change(s.rows[s.random.IntN(len(s.rows))], c.Dim, own)
-			}
-			return len(s.changes) == 2 && code != own
+		if m.action == flipBySwap {
+			return code != own && s.take(c.Row, c.Dim, code, true)
 		}
+		s.change(c.Row, c.Dim, code)
 	}
 	return true
 }

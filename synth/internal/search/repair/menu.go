@@ -89,19 +89,22 @@ func (m *menu) addSwaps(dim *table.Dim) {
 	if m.obstructed() {
 		pairs = append(pairs, pair{unblocked, anyRow})
 	}
-	level := keepOrder
 	if dim.Order.Sorted > 0.5 {
-		level = keepDistributions
 		m.add(swap, keepOrder, one, pair{m.culprit, neighbour})
 	}
-	if m.keepsRuns(dim) {
-		level = keepDistributions
-	}
-	m.add(swap, level, one, pairs...)
+	m.add(swap, m.swapLevel(dim), one, pairs...)
 	for _, tied := range m.ties(dim) {
 		m.add(swap, keepDistributions, tied, pairs...)
 		m.add(set, bendDistributions, tied, pair{m.culprit, anyRow}, pair{anyRow, member})
 	}
+}
+
+// swapLevel returns how bold it is for any two rows to trade codes of the dimension.
+func (m *menu) swapLevel(dim *table.Dim) boldness {
+	if dim.Order.Sorted > 0.5 || m.keepsRuns(dim) {
+		return keepDistributions
+	}
+	return keepOrder
 }
 
 // fewPerCode reports whether all the rows of one code are few enough to change at once.
@@ -211,19 +214,23 @@ func (m *menu) addGroupMoves(dim *table.Dim) {
 func (m *menu) addMatches() {
 	for _, partner := range m.Partners {
 		add := func(act action, kept *table.Dim, dims []*table.Dim, pairs ...pair) {
-			if slices.ContainsFunc(dims, func(dim *table.Dim) bool { return dim.Frozen || dim.Unique }) {
+			if slices.ContainsFunc(dims, func(dim *table.Dim) bool { return dim.Frozen || dim.Unique && act != completeBySwap }) {
 				return
 			}
-			first := len(m.moves)
-			m.add(act, bendFanOut, dims, pairs...)
+			first, level := len(m.moves), bendFanOut
+			if act == completeBySwap {
+				level = keepDistributions
+			}
+			m.add(act, level, dims, pairs...)
 			for _, added := range m.moves[first:] {
 				added.joined, added.kept = partner, kept
 			}
 		}
-		pairs := []pair{{member, anyRow}, {anyRow, anyRow}}
+		pairs := slices.Compact([]pair{{m.culprit, anyRow}, {member, anyRow}, {anyRow, anyRow}})
 		add(match, nil, partner.Dims, append(m.outsiders(partner.Dims[0], anyRow), pairs...)...)
 		for _, kept := range partner.Dims {
 			others := slices.DeleteFunc(slices.Clone(partner.Dims), func(dim *table.Dim) bool { return dim == kept })
+			add(completeBySwap, kept, others, pairs[0])
 			if add(complete, kept, others, pairs...); kept.Order.Sorted > tightOrder {
 				add(complete, kept, append([]*table.Dim{kept}, others...), append(m.outsiders(kept, adjacentCode), pair{anyRow, adjacentCode})...)
 			}
@@ -271,7 +278,7 @@ func (m *menu) addClusterings(keys []*table.Dim) {
 // culprits returns the rows most likely to be in the way.
 func culprits(tally *livecount.Tally) pick {
 	switch over := tally.Miss() > 0; {
-	case tally.Measure == view.Distinct && over:
+	case tally.Measure == view.Distinct && over, tally.Measure == view.Passing:
 		return lonelyRow
 	case tally.Measure != view.Rows:
 		return crowdedRow

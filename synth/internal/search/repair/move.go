@@ -20,20 +20,26 @@ const (
 type action int
 
 const (
-	swap       action = iota // two rows trade codes
-	set                      // a row takes another code
-	relabel                  // two codes trade all their rows
-	setGroup                 // all rows that share a code in one dimension take other codes in a second
-	scatter                  // several rows that share a code take others
-	pour                     // several rows that share a code take one other
-	merge                    // the members that share a code take another member's
-	gather                   // several rows take one row's code
-	match                    // a row takes the values of a row that it could join
-	complete                 // a row keeps one of those values, or moves it a little, and takes the others from a row that has it
-	flip                     // a row takes the value that turns a comparison
-	flipBySwap               // it takes that value from another row
-	force                    // a row takes a passing code in each dimension that it fails
+	swap           action = iota // two rows trade codes
+	set                          // a row takes another code
+	relabel                      // two codes trade all their rows
+	setGroup                     // all rows that share a code in one dimension take other codes in a second
+	scatter                      // several rows that share a code take others
+	pour                         // several rows that share a code take one other
+	merge                        // the members that share a code take another member's
+	gather                       // several rows take one row's code
+	match                        // a row takes the values of a row that it could join
+	complete                     // a row keeps one of those values, or moves it a little, and takes the others from a row that has it
+	completeBySwap               // it takes those from other rows
+	flip                         // a row takes the value that turns a comparison
+	flipBySwap                   // it takes that value from another row
+	force                        // a row takes a passing code in each dimension that it fails
 )
+
+// keepsCounts reports whether the codes have as many rows afterwards.
+func (a action) keepsCounts() bool {
+	return a == swap || a == relabel || a == completeBySwap || a == flipBySwap
+}
 
 const (
 	// tightOrder is the share of sorted rows from which scans depend on a column's order.

@@ -21,7 +21,7 @@ const (
 	passingRow        // a row that passes the move's dimension
 	contributor       // a row that adds to the count
 	crowdedRow        // a row that shares its group
-	lonelyRow         // a row in one of the groups that are too many
+	lonelyRow         // a row in one of the groups that are too many, or that nearly pass or fail a test
 	unblocked         // a member that the obstacle does not count
 	anyCode
 	passingCode
@@ -195,7 +195,9 @@ func (s *search) test(p *pool, own *livecount.Factor) func(row int32) bool {
 	case crowdedRow:
 		least = 2
 	case lonelyRow:
-		if sizes := tally.GroupSizes(); tally.Measure == view.Distinct && len(sizes) > 0 {
+		if tally.Measure == view.Passing {
+			most = 1
+		} else if sizes := tally.GroupSizes(); len(sizes) > 0 {
 			most = sizes[min(max(int(tally.Miss()), 1), len(sizes))-1]
 		}
 	}

@@ -47,7 +47,7 @@ func (s *search) attempt(m *move) bool {
 // try keeps the number of rows of each code up to date, and under gentleness refuses to crowd one for a join.
 func (s *search) try(m *move) bool {
 	tally := m.occurrence.Tally
-	if s.Gentle && m.action != swap && m.action != flipBySwap && m.action != relabel && tally.Firmness != view.Hard && tally.Measure == view.Rows && len(tally.Terms[0].Sources) > 1 {
+	if s.Gentle && !m.action.keepsCounts() && tally.Firmness != view.Hard && tally.Measure == view.Rows && len(tally.Terms[0].Sources) > 1 {
 		for _, c := range s.changes {
 			if c.Code != 0 && c.Dim.Usual > 0 && s.crowd(c.Dim)[c.Code] >= c.Dim.Usual {
 				return false
@@ -129,7 +129,7 @@ func (s *search) propose(m *move, row, partner int32) bool {
 	switch m.action {
 	case setGroup:
 		return s.proposeForGroup(m, row, partner)
-	case match, complete:
+	case match, complete, completeBySwap:
 		return s.proposeMatch(m, row, partner)
 	case flip, flipBySwap:
 		return s.proposeFlips(m, row)
@@ -213,28 +213,42 @@ func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
 }
 
 func (s *search) proposeMatch(m *move, row, partner int32) bool {
-	other := s.random.Int32N(int32(m.joined.Rows))
-	if m.action == complete {
+	if m.action == match {
+		if !m.joined.ChooseAny(s.random) {
+			return false
+		}
+	} else {
 		code := m.kept.Codes.Get(row)
 		if m.second == adjacentCode {
 			code = uint32(partner)
 			s.change(row, m.kept, code)
 		}
-		others := m.joined.RowsWith(slices.Index(m.joined.Dims, m.kept), code)
-		if len(others) == 0 {
+		if !m.joined.Choose(slices.Index(m.joined.Dims, m.kept), code, s.random) {
 			return false
 		}
-		other = others[s.random.IntN(len(others))]
 	}
 	for i, dim := range m.joined.Dims {
-		code, found := m.joined.Code(i, other)
-		if !found {
+		if dim == m.kept {
+			continue
+		}
+		code, found := m.joined.Code(i, dim.Codes.Get(row), s.random)
+		if !found || code != dim.Codes.Get(row) && !s.take(row, dim, code, m.action == completeBySwap) {
 			return false
 		}
-		if dim != m.kept {
-			s.change(row, dim, code)
-		}
 	}
+	return true
+}
+
+// take gives a row a code. In a swap, a row that has it gets the former one, and there must be such a row.
+func (s *search) take(row int32, dim *table.Dim, code uint32, swap bool) bool {
+	const several = 8
+	if s.change(row, dim, code); !swap {
+		return true
+	}
+	if s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several); len(s.rows) == 0 {
+		return false
+	}
+	s.change(s.rows[s.random.IntN(len(s.rows))], dim, dim.Codes.Get(row))
 	return true
 }
 

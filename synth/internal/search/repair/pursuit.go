@@ -54,6 +54,9 @@ func (p *pursuit) miss() float64 { return math.Abs(p.tally.Miss()) }
 // work estimates how many rows have to change. Draining a group takes all its rows.
 func (p *pursuit) work() float64 {
 	work := p.miss()
+	if p.tally.Measure == view.Passing {
+		return work * max(math.Sqrt(p.tally.MeanGroup()), 1)
+	}
 	if p.tally.Measure == view.Distinct && p.tally.Miss() > 0 {
 		sizes := p.tally.GroupSizes()
 		for _, size := range sizes[:min(int(work), len(sizes))] {

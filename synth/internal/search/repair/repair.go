@@ -73,6 +73,7 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 		s.pursuits = append(s.pursuits, &pursuit{search: s, tally: tally})
 	}
 	s.end = s.effort() + limits.Effort/3
+	s.keepRules(ctx)
 	// Large misses are mended first, while each change has only the cheaper counts to keep up.
 	for _, stage := range []struct {
 		counted func(*livecount.Tally) bool
@@ -102,6 +103,18 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 		}
 	}
 	return s.effort(), cmp.Or(ctx.Err(), state.Err())
+}
+
+// keepRules mends keys and CHECKs before any costly count is begun, since a change that is dear to measure is refused.
+func (s *search) keepRules(ctx context.Context) {
+	before := s.effort()
+	s.state.Start(func(tally *livecount.Tally) bool { return tally.Firmness == view.Hard })
+	broken := slices.DeleteFunc(slices.Clone(s.pursuits), func(p *pursuit) bool { return p.tally.Miss() == 0 })
+	if len(broken) > 0 {
+		s.state.Start((*livecount.Tally).Cheap)
+		s.pursue(ctx, broken)
+	}
+	s.end += s.effort() - before
 }
 
 // start begins some counts, and makes the ties that they call for. Counting takes nothing from the search's effort.
@@ -150,6 +163,10 @@ func (s *search) round(ctx context.Context, least float64) {
 			chosen = append(chosen, p)
 		}
 	}
+	s.pursue(ctx, chosen)
+}
+
+func (s *search) pursue(ctx context.Context, chosen []*pursuit) {
 	for ctx.Err() == nil && s.state.Table.Rows > 0 {
 		var best *pursuit
 		most := 0.0

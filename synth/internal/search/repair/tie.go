@@ -55,7 +55,7 @@ func (p *pursuit) recount() { p.state.Start(func(t *livecount.Tally) bool { retu
 
 func (p *pursuit) needsTie() bool {
 	t := p.tally
-	return t.Firmness != view.Hard && t.Firmness != view.Weak && !t.Cheap() && (t.Measure == view.Rows || t.Miss() > 0) && t.Severity() > tiedSeverity &&
+	return t.Firmness != view.Hard && t.Firmness != view.Weak && !t.Cheap() && (t.Measure != view.Distinct || t.Miss() > 0) && t.Severity() > tiedSeverity &&
 		p.Record.hope(t) == 1 && p.work() >= max(tiedShare*float64(p.state.Table.Rows), manyGroups)
 }
 

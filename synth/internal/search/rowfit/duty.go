@@ -58,6 +58,8 @@ func (d duty) aim(slice column.Slice) {
 	}
 	switch {
 	case d.last:
+	case t.Measure == view.Passing:
+		t.AimLow, t.AimHigh = 0, math.Inf(1) // later tables add to the totals
 	case t.Measure == view.Distinct:
 		t.AimLow = 0 // later tables may bring the missing keys
 	default:

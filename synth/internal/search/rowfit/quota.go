@@ -42,6 +42,9 @@ type quota struct {
 func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]*quota, error) {
 	var quotas []*quota
 	for _, c := range constraints {
+		if c.Having != nil && !slices.ContainsFunc(c.Terms, func(term view.Term) bool { return slices.ContainsFunc(term.Tables(), f.plan.Sliced) }) {
+			c = c.ByTotals()
+		}
 		q := &quota{tally: livecount.NewTally(c)}
 		for i, term := range c.Terms {
 			if c.Firmness == view.Hard && len(c.Terms) > 1 {

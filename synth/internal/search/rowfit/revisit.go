@@ -165,6 +165,7 @@ func (f *fitter) planVisit(t *openTable) visit {
 func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.Tally][]*view.Block) error {
 	t := v.Table
 	defer hold(slices.DeleteFunc(slices.Clone(t.Dims), func(dim *table.Dim) bool { return dim.Frozen || slices.Contains(v.free, dim) }))()
+	former := t.Snapshot()
 	t.Detach()
 	state := livecount.NewState(ctx, f.oracle, f.tables, t)
 	twins := make([]*livecount.Tally, len(v.counted))
@@ -179,26 +180,39 @@ func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.T
 	for _, twin := range uncounted {
 		defer hold(freeDims(t, twin))()
 	}
-	before := state.Cost()
 	limits := repair.Limits{Effort: min(int64(v.worth), f.budget.left()/4), Record: v.record, Gentle: v.visits == 0, Again: true}
 	spent, err := repair.Run(ctx, state, f.random(t.Def, "visit "+strconv.Itoa(v.visits)), f.Log, limits)
 	f.budget.spend(spent + leastVisit)
 	v.visits++
+	// The costly counts begin late, and may find more undone than they can mend.
+	var before, after float64
+	for i, twin := range twins {
+		if twin.Err == nil {
+			before, after = before+twin.CostAt(v.counted[i].Count), after+twin.Cost()
+		}
+	}
+	kept := after <= before && !slices.ContainsFunc(twins, func(twin *livecount.Tally) bool { return twin.Err != nil && !slices.Contains(uncounted, twin) })
+	if !kept {
+		t.Revert(former)
+	}
 	for i, twin := range twins {
 		tally := v.counted[i]
-		if v.effort[tally] = twin.CountingSteps; slices.Contains(uncounted, twin) {
+		if v.effort[tally] = twin.CountingSteps; twin.Err != nil {
 			v.record[tally.Constraint] = 0
 			continue
 		}
 		// Where one table has failed, the others are less likely to succeed.
-		if severity := tally.Severity(); severity > noticeable && twin.Severity() > 0.8*severity {
+		if severity := tally.Severity(); severity > noticeable && (!kept || twin.Severity() > 0.8*severity) {
 			f.setbacks[tally]++
+		}
+		if !kept {
+			continue
 		}
 		if tally.TakeCount(twin); twin.Obstacle != nil {
 			tally.Obstacle = v.counted[slices.Index(twins, twin.Obstacle)]
 		}
 	}
-	f.Log.Debug("revisited", "table", t.Def.Name, "cost", before, "left", state.Cost(), "effort", spent, "counting", v.counting, "budget", f.budget.left())
+	f.Log.Debug("revisited", "table", t.Def.Name, "cost", before, "left", after, "kept", kept, "effort", spent, "counting", v.counting, "budget", f.budget.left())
 	return err
 }
 

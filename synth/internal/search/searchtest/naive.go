@@ -141,6 +141,21 @@ func (r Rows) subquery(e *view.Expr, at bound) float64 {
 		return truth(len(rows) > 0)
 	case view.Count:
 		return float64(len(rows))
+	case view.Different:
+		keys := map[string]bool{}
+		for _, row := range rows {
+			keys[fmt.Sprint(row)] = true
+		}
+		return float64(len(keys))
+	case view.Quantile:
+		values := slices.DeleteFunc(slices.Concat(rows...), math.IsNaN)
+		slices.Sort(values)
+		for i, value := range values {
+			if float64(i+1) >= r.value(e.Args[0], at)*float64(len(values)) {
+				return value
+			}
+		}
+		return math.NaN()
 	case view.Misses:
 		return float64(slices.Index(append(slices.Concat(rows...), 1), 1))
 	case view.Lookup:

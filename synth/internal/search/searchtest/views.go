@@ -30,6 +30,10 @@ func (p *Problem) Views(random *rand.Rand) []*view.Constraint {
 	weighted.Weights = exprs{over(view.Count, from(child, owned, below(child, "z")))}
 	first := over(view.Prefix, giving(from(other), col(other, "y"), view.Row(other)))
 	first.Args, first.Value = exprs{col(child, "y"), view.Row(child)}, 60
+	firstOfEach := over(view.Prefix, giving(from(other, sibling, below(other, "x")), col(other, "y"), view.Row(other)))
+	firstOfEach.Args, firstOfEach.Value = first.Args, 2
+	median := over(view.Quantile, giving(from(child, owned), col(child, "z")))
+	median.Args = exprs{view.Num(0.5)}
 
 	var all []*view.Constraint
 	add := func(measure view.Measure, blocks ...*view.Block) {
@@ -60,6 +64,9 @@ func (p *Problem) Views(random *rand.Rand) []*view.Constraint {
 		from(parent, apply(view.Less, over(view.Lookup, giving(from(child, owned), col(child, "y"), col(child, "slot"), view.Row(child))), constant())),
 		from(parent, apply(view.Less, view.Num(0), over(view.Misses, giving(from(child, owned), below(child, "y"))))),
 		weighted,
+		from(child, firstOfEach, below(child, "z")),
+		from(parent, apply(view.Less, median, constant())),
+		from(parent, apply(view.Less, view.Num(3), over(view.Different, giving(from(child, owned), col(child, "x"))))),
 	)
 	add(view.Distinct,
 		giving(from(child, below(child, "y")), col(child, "x"), col(child, "z")),

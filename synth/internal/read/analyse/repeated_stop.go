@@ -1,0 +1,107 @@
+package analyse
+
+import (
+	"slices"
+
+	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+)
+
+// stop says that each run of an operator ended with so many rows, as under EXISTS or a LIMIT in a subquery.
+type stop struct {
+	operator *plan.Node
+	rows     float64
+	// loops holds the ordered inputs whose rows make a place in the run, from the outermost to the one that is stopped.
+	loops []*plan.Node
+}
+
+// nestedInputs returns the ordered inputs that an operator reads within each other, or nil if the order of its rows is not known.
+func nestedInputs(n *plan.Node) []*plan.Node {
+	switch {
+	case n == nil || n.Type == "Merge Join" || isGrouping(n):
+		return nil
+	case fixesOrder(n):
+		return []*plan.Node{n}
+	case !isJoin(n) || n.InnerUnique || n.JoinType == "Semi" || n.JoinType == "Anti":
+		return nestedInputs(orderFrom(n))
+	}
+	outer, inner := nestedInputs(inputs(n)[0]), nestedInputs(inputs(n)[1])
+	if outer == nil || inner == nil || n.Type != "Nested Loop" || n.JoinType != "Inner" {
+		return nil
+	}
+	return append(outer, inner...)
+}
+
+// stopEach records such a stop. It reports whether that can be modelled, and tells more than the operator's own rows do.
+func (a *analyser) stopEach(n *plan.Node, rows float64, s scope) bool {
+	loops := nestedInputs(n)
+	if loops == nil || n.Loops <= 1 || sharesRows(n) || loops[0] == n && n.Filter == "" {
+		return false
+	}
+	for i, input := range loops {
+		a.stops[input] = &stop{operator: n, rows: rows, loops: loops[:i+1]}
+	}
+	_, _, err := a.rowsOf(n, s)
+	if err != nil {
+		a.unstop(n)
+	}
+	return err == nil
+}
+
+// unstop lets an operator be described to its end, and returns what stops it again.
+func (a *analyser) unstop(n *plan.Node) (restore func()) {
+	loops, first := nestedInputs(n), orderedInput(n)
+	stops := make([]*stop, len(loops))
+	for i, input := range loops {
+		stops[i], a.stops[input] = a.stops[input], nil
+	}
+	read, cut := a.prefixes[first]
+	delete(a.prefixes, first)
+	return func() {
+		for i, input := range loops {
+			a.stops[input] = stops[i]
+		}
+		if cut {
+			a.prefixes[first] = read
+		}
+	}
+}
+
+// readBefore keeps an input's rows that come no later than the one with which a run ended.
+func (a *analyser) readBefore(s *stop, rows []branch) ([]branch, error) {
+	defer a.unstop(s.operator)()
+	return expand(rows, func(b branch) ([]branch, error) {
+		all, err := a.describe(s.operator, b.nested()) // its aliases hide the row's own
+		if err != nil {
+			return nil, err
+		}
+		if slices.ContainsFunc(all, func(row branch) bool { return len(row.weights) > 0 }) {
+			return nil, errNoOrder
+		}
+		early, err := among(all, b, s.rows, func(row branch) (place []*view.Expr, err error) {
+			for _, input := range s.loops {
+				row.sources = sourcesOf(input, row)
+				position, err := a.position(a.sortKeys(input), row)
+				if err != nil {
+					return nil, err
+				}
+				place = append(place, position...)
+			}
+			return place, nil
+		})
+		return []branch{b.where(early)}, err
+	})
+}
+
+// sourcesOf returns the sources by which a branch knows the tables below an operator.
+func sourcesOf(n *plan.Node, b branch) (sources []*view.Source) {
+	for name := b.names; name != nil && n.Relation != ""; name = name.next {
+		if name.alias == n.Alias && name.source != nil {
+			return []*view.Source{name.source}
+		}
+	}
+	for _, child := range inputs(n) {
+		sources = append(sources, sourcesOf(child, b)...)
+	}
+	return sources
+}
