@@ -44,6 +44,8 @@ type Constraint struct {
 	Rejected *float64
 	// Rounded is set when the range comes from a rounded mean, and Tied when its ends lie exactly between two printed numbers.
 	Rounded, Tied bool
+	// Stops is set on the rows that a LIMIT waited for. With one too few the copy reads on, and nothing tells how far.
+	Stops bool
 	// Descendants is set on the count of a recursive query's last level: the rows of all its levels but the first.
 	Descendants float64
 	// Waits is set on a count of groups that is not to be lowered until the parents have been revisited.

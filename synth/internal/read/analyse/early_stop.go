@@ -102,7 +102,7 @@ func (a *analyser) sortKeys(n *plan.Node) []string {
 // outputOrder returns all the keys by which an operator's rows come out, or nil.
 // orderedInput looks past an Incremental Sort, to an input that has only the first of them.
 func (a *analyser) outputOrder(n *plan.Node) []string {
-	for n != nil && !fixesOrder(n) && n.Type != "Incremental Sort" {
+	for n != nil && !fixesOrder(n) && n.Type != "Incremental Sort" && n.Type != "Merge Append" {
 		n = orderFrom(n)
 	}
 	if n == nil {
@@ -221,9 +221,13 @@ func (a *analyser) visitStopped(child *plan.Node, s scope) {
 	if s.stopped && child.Type == "Append" && child.Rows.Mean <= 1 && a.takesOne(child) {
 		s.firstMatch = true
 	}
+	first := len(a.constraints)
 	a.visit(child, s)
 	if s.stopped || input == child && input.Filter == "" {
 		return
+	}
+	if first < len(a.constraints) && a.constraints[first].Low == child.Rows.Mean {
+		a.constraints[first].Stops = true
 	}
 	// The last row must lie near the end of the prefix, or the copy would stop sooner.
 	read, found := a.prefixes[input], child.Rows.Mean

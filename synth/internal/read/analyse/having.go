@@ -9,7 +9,7 @@ import (
 )
 
 // Groups are worth running totals from totalledGroup rows each, and have the memory for them up to totalledGroups.
-const totalledGroup, totalledGroups = 8, 500_000
+const totalledGroup, totalledGroups = 2, 500_000
 
 func (a *analyser) countHaving(n *plan.Node, s scope) {
 	if n.Filter == "" {

@@ -1,10 +1,15 @@
 package analyse
 
 import (
+	"cmp"
 	"math"
+	"slices"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // Layout is what a correlation leaves open about a column's order in the heap.
@@ -31,27 +36,59 @@ func correlationOf(column *catalog.Column) float64 {
 	return 0
 }
 
-// heapVisits returns about how many heap pages a scan of a btree visited, and the leading columns by which it read them.
-func heapVisits(n *plan.Node, table *catalog.Table) (visits float64, keys []*catalog.Column) {
-	index, visits := table.Index(n.Index), n.ExactHeapBlocks
+// heapVisits returns about how many heap pages a scan of a btree visited, and the columns by which it read them:
+// the finest of those that it looked up, and the next. The visits tell of the first alone if no other column narrowed the scan much.
+func (a *analyser) heapVisits(n *plan.Node, table *catalog.Table) (visits float64, keys []*catalog.Column, alone bool) {
+	scan, visits := n, n.ExactHeapBlocks
 	if bitmaps := inputs(n); n.Type == "Bitmap Heap Scan" && len(bitmaps) == 1 {
-		index = table.Index(bitmaps[0].Index)
+		scan = bitmaps[0]
 	}
+	index, size := table.Index(scan.Index), estimatedRows(table)
 	if index == nil || index.Method != "btree" || table.Column(index.Keys[0].Column) == nil {
-		return 0, nil
+		return 0, nil, false
 	}
-	keys = []*catalog.Column{table.Column(index.Keys[0].Column)}
-	if n.Type == "Index Scan" {
+	var columns []*catalog.Column
+	for i := 0; i < len(index.Keys) && table.Column(index.Keys[i].Column) != nil; i++ {
+		columns = append(columns, table.Column(index.Keys[i].Column))
+	}
+	operators, equal, combinations := a.operatorsOn(scan.IndexCond), 1, columns[0].Stats.DistinctIn(size)
+	for ; equal < len(columns) && operators[columns[0].Name] == "=" && operators[columns[equal].Name] == "="; equal++ {
+		combinations *= columns[equal].Stats.DistinctIn(size)
+	}
+	finest := slices.MaxFunc(columns[:equal], func(x, y *catalog.Column) int { return cmp.Compare(x.Stats.DistinctIn(size), y.Stats.DistinctIn(size)) })
+	const muchFiner = 20
+	values := finest.Stats.DistinctIn(size)
+	alone = (equal == 1 || values*values >= muchFiner*combinations) && !slices.ContainsFunc(columns, func(other *catalog.Column) bool {
+		return other != finest && operators[other.Name] != "" && correlationOf(other) > max(0.5, correlationOf(finest)) && other.Stats.DistinctIn(size) > values
+	})
+	if keys = []*catalog.Column{finest}; n.Type == "Index Scan" {
 		levels := 1 + math.Ceil(math.Log(float64(max(index.Size.Pages-1, 1)))/math.Log(btreeFanOut))
-		visits = n.Buffers() - levels*n.Loops - rowsRead(n)*float64(index.Size.Pages)/max(estimatedRows(table), 1)
+		visits = n.Buffers() - levels*n.Loops - rowsRead(n)*float64(index.Size.Pages)/max(size, 1)
 		for _, subplan := range n.Children {
 			visits -= subplan.Buffers()
 		}
-		if len(index.Keys) > 1 && table.Column(index.Keys[1].Column) != nil {
-			keys = append(keys, table.Column(index.Keys[1].Column))
-		}
+		keys = append(keys, columns[equal:min(equal+1, len(columns))]...)
 	}
-	return visits, keys
+	return visits, keys, alone
+}
+
+// operatorsOn returns the operator by which an index condition tests each column. A plan prints the column first.
+func (a *analyser) operatorsOn(cond string) map[string]string {
+	operators := map[string]string{}
+	tree, err := a.parse(cond)
+	if err != nil {
+		return nil
+	}
+	for _, test := range conjuncts(tree) {
+		sqltext.WalkNodes(test.GetAExpr().GetLexpr(), func(node *pg.Node) bool {
+			if node.GetColumnRef() != nil {
+				_, name := referenceName(node.GetColumnRef())
+				operators[name] = sqltext.LastName(test.GetAExpr().GetName())
+			}
+			return true
+		})
+	}
+	return operators
 }
 
 // pagesOf returns on how many of some pages that many rows lie by chance.
@@ -59,9 +96,9 @@ func pagesOf(rows, pages float64) float64 { return pages * -math.Expm1(-rows/pag
 
 // readLayout compares the pages that a scan visited with those that its column's correlation explains.
 func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
-	visits, keys := heapVisits(n, table)
+	visits, keys, alone := a.heapVisits(n, table)
 	rows, size, pages := rowsRead(n), estimatedRows(table), float64(table.Size.Pages)
-	if visits <= 0 || rows < 1.5*n.Loops {
+	if visits <= 0 || !alone || rows < 1.5*n.Loops {
 		return
 	}
 	if n.Type == "Index Scan" && visits < rows/10 {

@@ -133,7 +133,7 @@ func (a *analyser) visitLimit(n *plan.Node, s scope) {
 // keptRows describes the rows that a Limit returns by their places in its input's order. A group's place ends with its keys.
 func (a *analyser) keptRows(child *plan.Node, in branch, offset, limit float64) ([]branch, error) {
 	rows, err := a.describe(child, in.nested())
-	if err != nil || orderedInput(child) == nil {
+	if err != nil || orderedInput(child) == nil && a.outputOrder(child) == nil {
 		return nil, cmp.Or(err, errNoOrder)
 	}
 	place := func(row branch) ([]*view.Expr, error) {

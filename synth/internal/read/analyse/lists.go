@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -48,11 +49,38 @@ func (a *analyser) describeList(n *plan.Node, in branch) ([]branch, error) {
 		return out, nil
 	}
 	unknown := fmt.Errorf("the rows of %s are not in the plan", n.Alias)
-	if n.Loops > 1 {
-		return nil, unknown
+	rows, err := a.rowsReturned(n, in)
+	if err != nil || rows == nil && n.Loops > 1 {
+		return nil, cmp.Or(err, unknown)
 	}
-	b := in.times(view.Num(math.Round(n.Rows.Mean + n.RemovedByFilter)))
+	b := in.times(cmp.Or(rows, view.Num(math.Round(n.Rows.Mean+n.RemovedByFilter))))
 	return []branch{b.bind(binding{alias: n.Alias, resolve: func(string) (*view.Expr, error) { return nil, unknown }})}, nil
+}
+
+// rowsReturned returns how many rows a function gives for the columns that it is called with, or nil if that is not known.
+func (a *analyser) rowsReturned(n *plan.Node, in branch) (*view.Expr, error) {
+	call, err := a.parse(n.FunctionCall)
+	if err != nil || call.GetFuncCall() == nil {
+		return nil, nil
+	}
+	args := call.GetFuncCall().GetArgs()
+	values, err := a.lowerAll(args, in)
+	switch {
+	case errors.Is(err, errUnknownName):
+		return nil, err
+	case err != nil || len((&view.Block{Outputs: values}).Free()) == 0:
+		return nil, nil
+	case functionName(call) == "generate_series" && len(args) > 1:
+		step := append(values, view.Num(1))[2]
+		steps := view.Apply(view.Floor, view.Apply(view.Divide, view.Apply(view.Subtract, values[1], values[0]), step))
+		return view.Apply(view.Greatest, view.Apply(view.Add, steps, view.Num(1)), view.Num(0)), nil
+	}
+	leaf, err := a.fold(call, in, nil)
+	if err != nil || leaf == nil {
+		return nil, err
+	}
+	leaf.SQL = "(SELECT count(*) FROM " + leaf.SQL + ")"
+	return a.throughLookup(leaf), nil
 }
 
 // listNames binds a list's columns to the values of one row.

@@ -37,7 +37,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	case n.Type == "Bitmap Heap Scan" && n.Loops == 1 && n.LossyHeapBlocks == 0 && n.RemovedByRecheck == 0 && n.ExactHeapBlocks > 0:
 		m.low, m.high = math.Floor(n.ExactHeapBlocks*(1-pageSlack)), math.Ceil(n.ExactHeapBlocks*(1+pageSlack))
 	case n.Loops > 1:
-		if m.low, m.high = distinctVisits(n, table); s.repeats != 1 || m.high == 0 {
+		if m.low, m.high = a.distinctVisits(n, table); s.repeats != 1 || m.high == 0 {
 			return
 		}
 	case n.Type != "Index Scan" || index == nil || n.IndexCond+index.Predicate == "" || index.Method != "btree" || buffers == 0:
@@ -62,14 +62,12 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		keys[len(keys)-1] = view.Apply(view.Floor, view.Apply(view.Divide, keys[len(keys)-1], perPage))
 		return keys
 	}
-	unfiltered := *n
-	unfiltered.Filter = ""
-	a.emit(&unfiltered, s, m)
+	a.emit(a.beforeFilter(n), s, m)
 }
 
 // distinctVisits returns the range of the different heap pages that each run of a repeated scan met, summed, or zeros if that says little.
-func distinctVisits(n *plan.Node, table *catalog.Table) (low, high float64) {
-	visits, keys := heapVisits(n, table)
+func (a *analyser) distinctVisits(n *plan.Node, table *catalog.Table) (low, high float64) {
+	visits, keys, _ := a.heapVisits(n, table)
 	rows := rowsRead(n)
 	if keys == nil || rows < 1.5*n.Loops || visits < n.Loops/2 || rows > manyRows && (correlationOf(keys[0]) < 0.9 || visits < rows/2) {
 		return 0, 0

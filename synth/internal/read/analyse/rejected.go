@@ -122,20 +122,25 @@ func (a *analyser) countPairs(n *plan.Node, s scope) {
 	pairs, removed := *n, rejected(n, n.RemovedByJoinFilter)
 	pairs.JoinType, pairs.JoinFilter, pairs.Filter = "Inner", "", ""
 	switch {
+	case n.JoinType == "Semi" || n.JoinType == "Anti" || uniqueByFilter(n):
+		removed.weak, removed.change = true, a.missing(n)
+		if sharesRows(n) || n.Loops == 1 {
+			a.emit(inputs(n)[0], s, removed)
+		}
 	case n.JoinType == "Inner" && n.Filter == "":
 		if a.emit(&pairs, s, total(n, n.RemovedByJoinFilter)); n.RemovedByJoinFilter < 0.2*n.Rows.Mean && n.Loops <= s.processes {
 			removed.change = a.failing(n.JoinFilter)
 			a.emit(&pairs, s, removed)
 		}
-	case n.JoinType == "Semi" || n.JoinType == "Anti":
-		removed.weak, removed.change = true, a.missing(n)
-		if sharesRows(n) || n.Loops == 1 {
-			a.emit(inputs(n)[0], s, removed)
-		}
 	case n.JoinType == "Left" || n.JoinType == "Right" || n.JoinType == "Full":
 		removed.change = a.failing(n.JoinFilter)
 		a.emit(&pairs, s, removed)
 	}
+}
+
+// uniqueByFilter reports whether a join tries several inner rows, and stops at the only one that can pass its filter.
+func uniqueByFilter(n *plan.Node) bool {
+	return n.InnerUnique && n.Type == "Nested Loop" && inputs(n)[1].Rows.Mean > 1
 }
 
 // countMatches records the pairs that an outer join found by trying all of them, apart from the rows that found none.

@@ -56,7 +56,7 @@ func (a *Allocator) order(keys []uniqueKey) []*table.Dim {
 	dims := slices.DeleteFunc(slices.Clone(a.State.Table.Dims), func(dim *table.Dim) bool { return dim.Placed })
 	rank := func(dim *table.Dim) int {
 		switch {
-		case dim.Ref != nil && len(dim.Ref.Shared) > 0:
+		case overlaps(dim):
 			return 3
 		case dim.Order.Strict:
 			return -1
@@ -91,11 +91,17 @@ func (a *Allocator) place(ctx context.Context, dim *table.Dim, keys []uniqueKey)
 	}
 	wanted := dim.Counts
 	dim.Place()
-	switch {
-	case dim.Ref != nil && len(dim.Ref.Shared) > 0:
-		return a.agree(dim, wanted)
-	case a.separate(dim, wanted, keys):
-		return nil
+	if overlaps(dim) || slices.ContainsFunc(keys, func(key uniqueKey) bool { return key.within == dim }) {
+		pools, err := a.poolsOf(dim)
+		if err != nil {
+			return err
+		}
+		if separated := a.separate(dim, wanted, keys, pools); overlaps(dim) {
+			a.agree(dim, wanted, pools, separated)
+			return nil
+		} else if separated {
+			return nil
+		}
 	}
 	a.spread(dim, wanted, keys)
 	a.couple(dim)

@@ -2,6 +2,8 @@ package allocate
 
 import (
 	"container/heap"
+	"iter"
+	"maps"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
@@ -44,6 +46,9 @@ func uniqueKeys(state *livecount.State) []uniqueKey {
 				within = dim
 			}
 		}
+		if i := slices.IndexFunc(dims, overlaps); i >= 0 { // it is placed last
+			within = dims[i]
+		}
 		keys = append(keys, uniqueKey{tally, slices.DeleteFunc(dims, func(dim *table.Dim) bool { return dim == within }), within})
 	}
 	return keys
@@ -53,24 +58,32 @@ func uniqueKeys(state *livecount.State) []uniqueKey {
 //
 // Each group takes the codes that have most rows left, as in the Havel-Hakimi construction. That keeps
 // both distributions whenever that is possible, and numbers an order's lines 1, 2, 3 without knowing that they are.
-func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey) bool {
+func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey, pools *pools) bool {
 	for _, key := range keys {
-		if key.within != dim || dim.Ref != nil && dim.Ref.Self || slices.ContainsFunc(key.groups, func(d *table.Dim) bool { return !d.Placed }) {
+		if key.within != dim || dim.Ref != nil && dim.Ref.Self || slices.ContainsFunc(key.groups, func(d *table.Dim) bool { return !d.Placed }) || !pools.followFrom(key.groups) {
 			continue
 		}
 		rows, ends := groupRows(key)
-		if expectedDuplicates(ends, wanted) < crowded {
+		if pools.expectedDuplicates(rows, ends, wanted) < crowded {
 			continue
 		}
-		supply := newSupply(dim, wanted)
-		complete, start := true, int32(0)
+		if a.level(key, rows, ends, pools) {
+			rows, ends = groupRows(key)
+		}
+		supplies := map[uint64]*supply{}
+		complete, left := true, pools.scaled(wanted, rows)
 		var codes []uint32
-		for _, end := range ends {
-			codes = supply.take(codes[:0], int(end-start))
-			for i, code := range codes {
-				dim.Codes.Set(rows[start+int32(i)], code)
+		for group := range eachGroup(rows, ends) {
+			pool := pools.of(group[0])
+			if supplies[pool] == nil {
+				supplies[pool] = &supply{codes: slices.Clone(pools.codes[pool]), left: left}
+				heap.Init(supplies[pool])
 			}
-			complete, start = complete && len(codes) == int(end-start), end
+			codes = supplies[pool].take(codes[:0], len(group))
+			for i, code := range codes {
+				dim.Codes.Set(group[i], code)
+			}
+			complete = complete && len(codes) == len(group)
 		}
 		holds := complete && !key.tally.SharesKeys && !slices.ContainsFunc(key.tally.Terms[0].Outputs, func(e *view.Expr) bool {
 			d := dim.Table.Fields[e.Column].Dim
@@ -82,6 +95,64 @@ func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey) b
 		return true
 	}
 	return false
+}
+
+// level moves rows out of the groups that have more than their pool has codes, and reports whether it did.
+func (a *Allocator) level(key uniqueKey, rows, ends []int32, pools *pools) (moved bool) {
+	var extra, vacancies []int32 // a vacancy is a row of a group with room for one more
+	groups := 0
+	for group := range eachGroup(rows, ends) {
+		groups++
+		if room := len(pools.codes[pools.of(group[0])]); len(group) > room {
+			extra = append(extra, group[room:]...)
+		}
+	}
+	if len(extra) == 0 || slices.ContainsFunc(key.groups, func(d *table.Dim) bool { return d.Frozen || d.Unique }) {
+		return false
+	}
+	byPool := map[uint64][]int32{}
+	for group := range eachGroup(rows, ends) {
+		if pool := pools.of(group[0]); len(group) < len(pools.codes[pool]) {
+			byPool[pool] = append(byPool[pool], slices.Repeat(group[:1], min(len(pools.codes[pool])-len(group), len(group)+len(extra)/groups+1))...)
+		}
+	}
+	move := func(row int32, among []int32) []int32 {
+		i := a.Random.IntN(len(among))
+		for _, dim := range key.groups {
+			dim.Codes.Set(row, dim.Codes.Get(among[i]))
+		}
+		among[i], moved = among[len(among)-1], true
+		return among[:len(among)-1]
+	}
+	// A row stays in its pool if it can, which keeps the distribution of the shared columns.
+	var left []int32
+	for _, row := range extra {
+		if pool := pools.of(row); len(byPool[pool]) > 0 {
+			byPool[pool] = move(row, byPool[pool])
+		} else {
+			left = append(left, row)
+		}
+	}
+	for _, pool := range slices.Sorted(maps.Keys(byPool)) {
+		vacancies = append(vacancies, byPool[pool]...)
+	}
+	for _, row := range left[:min(len(left), len(vacancies))] {
+		vacancies = move(row, vacancies)
+	}
+	return moved
+}
+
+// eachGroup yields the rows of each group that has some.
+func eachGroup(rows, ends []int32) iter.Seq[[]int32] {
+	return func(yield func([]int32) bool) {
+		start := int32(0)
+		for _, end := range ends {
+			if end > start && !yield(rows[start:end]) {
+				return
+			}
+			start = end
+		}
+	}
 }
 
 // groupRows sorts the rows that have a code by group. Each group's rows stay in physical order, and stop at its end.
@@ -121,37 +192,10 @@ func groupRows(key uniqueKey) (rows, ends []int32) {
 	return rows, ends[:groups]
 }
 
-// expectedDuplicates returns the share of rows that would meet their own code in their group by chance.
-func expectedDuplicates(ends, wanted []int32) float64 {
-	pairs, start := 0.0, int32(0)
-	for _, end := range ends {
-		pairs, start = pairs+float64(end-start)*float64(end-start-1)/2, end
-	}
-	rows, same := float64(max(start, 1)), 0.0
-	for _, n := range wanted[1:] {
-		same += float64(n) * float64(max(n-1, 0)) / rows / rows
-	}
-	return pairs * same / rows
-}
-
 // supply is a heap of codes, with the one that has most rows left on top.
 type supply struct {
 	codes []uint32
 	left  []int32
-}
-
-func newSupply(dim *table.Dim, wanted []int32) *supply {
-	s := &supply{left: slices.Clone(wanted)}
-	for code := uint32(1); int(code) < len(wanted); code++ {
-		if !dim.Banned(code) {
-			s.codes = append(s.codes, code)
-		}
-		if wanted[code] == 0 {
-			s.left[code] = -int32(dim.Table.Rows) // a spare value, for when nothing else is left
-		}
-	}
-	heap.Init(s)
-	return s
 }
 
 // take appends up to n different codes, in ascending order.

@@ -125,12 +125,12 @@ func (c *compiler) note(op view.Op, holds bool, sides [2]float64, levers []lever
 	}
 }
 
-// Watch returns the comparisons that a row's part in a count would rest on after the changes. They last until the next call.
-func (s *State) Watch(o *Occurrence, row int32, changes []Change) []Comparison {
+// Watch returns the comparisons that a row's part in a count would rest on after the changes, and that part. They last until the next call.
+func (s *State) Watch(o *Occurrence, row int32, changes []Change) ([]Comparison, float64) {
 	s.exchange(changes, true)
 	s.watching, s.watchedRow, s.watched = true, row, s.watched[:0]
-	s.inspect(o, row, stepsPerCheapTrial)
+	value, _ := s.inspect(o, row, stepsPerCheapTrial)
 	s.watching = false
 	s.exchange(changes, true)
-	return s.watched
+	return s.watched, value
 }

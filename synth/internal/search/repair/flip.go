@@ -22,8 +22,9 @@ func (s *search) proposeFlips(m *move, row int32) bool {
 		flips = maxFlips
 	}
 	for i := range flips {
-		open := slices.DeleteFunc(s.state.Watch(m.occurrence, row, s.changes), func(c livecount.Comparison) bool {
-			if c.Dim != m.dims[0] && (i == 0 || c.Dim.Frozen || c.Dim.Unique || c.Dim.Order.Sorted > tightOrder) {
+		watched, _ := s.state.Watch(m.occurrence, row, s.changes)
+		open := slices.DeleteFunc(watched, func(c livecount.Comparison) bool {
+			if c.Dim != m.dims[0] && (i == 0 || !pliable(c.Dim) || c.Dim.Order.Sorted > tightOrder) {
 				return true
 			}
 			return c.Holds == m.outcome || s.changed(c.Row, c.Dim)
@@ -43,6 +44,43 @@ func (s *search) proposeFlips(m *move, row int32) bool {
 		s.change(c.Row, c.Dim, code)
 	}
 	return true
+}
+
+// pliable reports whether a dimension may be changed for the sake of a change to another.
+func pliable(dim *table.Dim) bool {
+	return !dim.Frozen && !dim.Unique && !dim.Order.Strict
+}
+
+// rulesOn returns the rules of single rows that compare a dimension with a pliable one, as two keys of one tenant are.
+func (s *search) rulesOn(dim *table.Dim) (rules []*livecount.Occurrence) {
+	for _, tally := range s.state.Tallies {
+		if tally.Firmness != view.Hard || !tally.Cheap() || len(tally.Occurrences) != 1 {
+			continue
+		}
+		if o := tally.Occurrences[0]; slices.Contains(o.Dims, dim) && slices.ContainsFunc(o.Compared, func(other *table.Dim) bool { return other != dim && pliable(other) }) {
+			rules = append(rules, o)
+		}
+	}
+	return rules
+}
+
+// mend adds the flips with which the changed rows keep those rules, and reports whether it added any.
+func (s *search) mend(rules []*livecount.Occurrence) bool {
+	proposed := len(s.changes)
+	for _, change := range s.changes[:proposed] {
+		for _, rule := range rules {
+			watched, broken := s.state.Watch(rule, change.Row, s.changes)
+			open := slices.DeleteFunc(watched, func(c livecount.Comparison) bool { return !pliable(c.Dim) || s.changed(c.Row, c.Dim) })
+			if broken == 0 || len(open) == 0 {
+				continue
+			}
+			c := open[s.random.IntN(len(open))]
+			if code, found := s.turning(c); found {
+				s.change(c.Row, c.Dim, code)
+			}
+		}
+	}
+	return len(s.changes) > proposed
 }
 
 func (s *search) changed(row int32, dim *table.Dim) bool {

@@ -37,6 +37,7 @@ func (s *search) moves(tally *livecount.Tally) []*move {
 		m.addMatches()
 		m.addClusterings(free)
 		m.addJointMoves(slices.DeleteFunc(free, func(dim *table.Dim) bool { return dim.Unique }))
+		m.addMendings()
 		moves = append(moves, m.withTies()...)
 	}
 	return moves
@@ -148,6 +149,23 @@ func (m *menu) addFlips(dim *table.Dim) {
 		}
 		for _, added := range m.moves[first:] {
 			added.outcome = outcome
+		}
+	}
+}
+
+// addMendings lists once more the changes of one dimension that a rule could refuse.
+func (m *menu) addMendings() {
+	for _, plain := range m.moves {
+		if len(plain.dims) > 1 || !slices.Contains([]action{swap, set, flip}, plain.action) || m.Tally.Firmness == view.Hard {
+			continue
+		}
+		if rules := m.rulesOn(plain.dims[0]); rules != nil {
+			mending := *plain
+			mending.rules, mending.boldness, m.moves = rules, max(plain.boldness, bendFanOut), append(m.moves, &mending)
+			for _, rule := range rules {
+				others := slices.DeleteFunc(slices.Clone(rule.Compared), func(dim *table.Dim) bool { return dim == plain.dims[0] || !pliable(dim) })
+				mending.boldness = max(mending.boldness, m.disorder(set, others, pair{anyRow, anyCode}))
+			}
 		}
 	}
 }

@@ -61,6 +61,8 @@ type move struct {
 	boldness       boldness
 	joined         *livecount.Partner
 	kept           *table.Dim
+	// rules lists those that it mends by changing other dimensions.
+	rules []*livecount.Occurrence
 	// outcome is what a flip makes of a comparison, and together takes tied rows along.
 	outcome, together bool
 	gain, cost        float64

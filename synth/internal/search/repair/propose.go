@@ -31,7 +31,7 @@ func (s *search) attempt(m *move) bool {
 		return false
 	}
 	partner := s.choose(m.second, m.partners, m.dims[0], row)
-	if partner < 0 || !s.propose(m, row, partner) || m.together && !s.takeAlong() || !s.allowed() {
+	if partner < 0 || !s.propose(m, row, partner) || m.together && !s.takeAlong() || m.rules != nil && !s.mend(m.rules) || !s.allowed() {
 		return false
 	}
 	if !s.try(m) {

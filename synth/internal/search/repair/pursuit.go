@@ -191,6 +191,12 @@ func (p *pursuit) narrow() {
 	if low, high := t.AimLow, t.AimHigh; t.Likely > 0 && !math.IsInf(high, 1) {
 		likely := low + t.Likely*(high-low)
 		p.aim, t.AimLow, t.AimHigh = &[2]float64{low, high}, math.Floor(likely-(likely-low)/10), math.Ceil(likely+(high-likely)/10)
+	} else if inset := math.Floor((high - low) / 8); t.Rounded && high-low > high/4 && !math.IsInf(high, 1) {
+		if p.aim = &[2]float64{low, high}; t.Miss() > 0 {
+			t.AimHigh -= inset
+		} else {
+			t.AimLow += inset
+		}
 	}
 }
 

@@ -235,7 +235,12 @@ func deal(dim, key *table.Dim, groups []uint64, sizes []int32, whole bool) {
 			at++
 		}
 	}
-	for row := range int32(dim.Table.Rows) {
+	stride := 1
+	if dim.Order.Jitter > 0 { // a group's values must not come to ascend with its rows
+		stride = coprime(dim.Table.Rows)
+	}
+	for i := range dim.Table.Rows {
+		row := int32(i * stride % dim.Table.Rows)
 		if place := &next[key.Codes.Get(row)]; *place > 0 {
 			if dim.Codes.Set(row, sorted.Get(*place)); !whole {
 				*place++

@@ -1,6 +1,7 @@
 package rowfit
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -119,7 +120,9 @@ func (f *fitter) placeParentKeys(ctx context.Context, dim *table.Dim) error {
 func (f *fitter) parentWeights(ctx context.Context, dim *table.Dim) (weights []float64, common []bool, err error) {
 	t := dim.Table
 	weights, common = slices.Repeat([]float64{1}, dim.Size()), make([]bool, dim.Size())
-	for _, name := range dim.Ref.Key.Columns {
+	// The coarsest column, such as the tenant, comes last, since the last one's shares are met in full.
+	distinct := func(name string) float64 { return t.Def.Column(name).Stats.DistinctIn(float64(f.wholeRows(dim))) }
+	for _, name := range slices.SortedStableFunc(slices.Values(dim.Ref.Key.Columns), func(x, y string) int { return cmp.Compare(distinct(y), distinct(x)) }) {
 		field, def := t.Fields[name], t.Def.Column(name)
 		if field.Dim != dim {
 			continue
@@ -152,6 +155,7 @@ func (f *fitter) weighByColumn(ctx context.Context, field table.Field, def *cata
 		shares  []float64
 		common  []bool
 		parents []int32
+		weight  []float64
 	}
 	spreads := map[*column.Domain]*spread{}
 	for _, domain := range field.Domains() {
@@ -160,7 +164,7 @@ func (f *fitter) weighByColumn(ctx context.Context, field table.Field, def *cata
 			if err != nil {
 				return err
 			}
-			spreads[domain] = &spread{shares, isCommon, make([]int32, domain.Len())}
+			spreads[domain] = &spread{shares, isCommon, make([]int32, domain.Len()), make([]float64, domain.Len())}
 		}
 	}
 	for _, counting := range []bool{true, false} {
@@ -178,8 +182,13 @@ func (f *fitter) weighByColumn(ctx context.Context, field table.Field, def *cata
 			case code == 0:
 			case counting:
 				s.parents[code]++
+				s.weight[code] += weights[parent]
 			default:
-				weights[parent] *= s.shares[code] / float64(s.parents[code])
+				if s.weight[code] > 0 {
+					weights[parent] *= s.shares[code] / s.weight[code]
+				} else { // the finer columns had no share for any of them
+					weights[parent] = s.shares[code] / float64(s.parents[code])
+				}
 				common[parent] = common[parent] || s.common[code] && s.parents[code] == 1
 			}
 		}
