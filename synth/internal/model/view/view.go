@@ -77,6 +77,8 @@ const (
 	Lookup    Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
 	Misses    Op = "misses" // how many rows come before the first whose output is true
 	Prefix    Op = "prefix" // whether Args sort no later than the outputs of the Value-th row
+	// Frame sums the last output of the rows from Args[0] to Args[1] places after those whose first outputs equal the other Args.
+	Frame Op = "frame"
 )
 
 // NullStandIn is what NULL counts as among the keys of a group. It is the Value of a Leaf that is read so.
@@ -121,7 +123,7 @@ type Expr struct {
 	Parts  []*Block
 	// Steady marks an aggregate over so many rows that one of them hardly moves it.
 	Steady bool
-	// Distinct marks a Prefix in which rows with equal outputs count once.
+	// Distinct marks a Prefix or a Frame in which rows with equal outputs count once.
 	Distinct bool
 }
 

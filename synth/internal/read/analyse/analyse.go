@@ -80,7 +80,7 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 	}
 	result.Constraints = subtractKnown(merge(found))
 	result.Sizes = sizes(w.Catalog, result.Constraints)
-	result.Constraints = append(result.Constraints, hints(result.Constraints, hinted, result.Sizes)...)
+	result.Constraints = append(result.Constraints, hints(schema, result.Constraints, hinted, result.Sizes)...)
 	result.FullSizes = maps.Clone(result.Sizes)
 	leaveRoomForKeys(w.Catalog, result.FullSizes)
 	if scale > 0 && scale < 1 {

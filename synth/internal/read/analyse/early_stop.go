@@ -159,6 +159,22 @@ func (a *analyser) position(keys []string, b branch) ([]*view.Expr, error) {
 	return position, nil
 }
 
+// place is position for rows that may be groups, whose ties their keys break.
+func (a *analyser) place(keys []string, b branch) ([]*view.Expr, error) {
+	if len(b.weights) == 0 {
+		return a.position(keys, b)
+	}
+	if len(b.ids) == 0 || slices.ContainsFunc(b.ids, func(id *view.Expr) bool { return id.Op == view.RowID }) {
+		return nil, errNoOrder
+	}
+	b.sources = nil
+	position, err := a.position(keys, b)
+	for _, key := range b.ids {
+		position = append(position, view.AsKey(key))
+	}
+	return position, err
+}
+
 // amongFirst returns the condition that b's row is among the first count that an ordered input reads.
 func (a *analyser) amongFirst(input *plan.Node, b branch, count float64) (*view.Expr, error) {
 	unfiltered := *input

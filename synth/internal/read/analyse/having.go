@@ -34,9 +34,8 @@ func (a *analyser) byTotals(n *plan.Node) *view.Having {
 		if err != nil || len(row.weights) > 0 || len(row.sources) == 0 {
 			return nil
 		}
-		// With the row as the group's only member, each aggregate shows what the row adds.
 		alone := row.nested()
-		alone.groups = []*grouping{{members: func() ([]branch, error) { return []branch{row.nested()}, nil }, countsRows: true}}
+		alone.groups = []*grouping{soleMember(row)}
 		conds, err := a.conditions(n.Filter, alone)
 		if err != nil {
 			return nil
@@ -100,10 +99,14 @@ func (t *totals) rewrite(e *view.Expr) *view.Expr {
 	return apply(view.Root, apply(view.Divide, apply(view.Greatest, spread, view.Num(0)), apply(view.Subtract, rows, view.Num(e.Value))))
 }
 
-// valueOf returns what an aggregate takes from the row, which is NULL if its FILTER leaves the row out.
-func (t *totals) valueOf(aggregate *view.Expr) *view.Expr {
+// soleMember returns a group of one row, over which an aggregate shows what the row adds.
+func soleMember(row branch) *grouping {
+	return &grouping{members: func() ([]branch, error) { return []branch{row.nested()}, nil }, countsRows: true}
+}
+
+// addendOf returns what such an aggregate takes from the row, which is NULL if its FILTER leaves the row out.
+func addendOf(aggregate *view.Expr) *view.Expr {
 	part, value := aggregate.Parts[0], view.Num(1)
-	t.failed = t.failed || len(aggregate.Parts) > 1 || len(part.Sources) > 0
 	if len(part.Outputs) > 0 {
 		value = part.Outputs[0]
 	}
@@ -111,6 +114,11 @@ func (t *totals) valueOf(aggregate *view.Expr) *view.Expr {
 		return value
 	}
 	return view.Apply(view.Case, view.Apply(view.And, part.Conds...), value, view.Num(math.NaN()))
+}
+
+func (t *totals) valueOf(aggregate *view.Expr) *view.Expr {
+	t.failed = t.failed || len(aggregate.Parts) > 1 || len(aggregate.Parts[0].Sources) > 0
+	return addendOf(aggregate)
 }
 
 func (t *totals) total(addend *view.Expr, distinct bool) *view.Expr {

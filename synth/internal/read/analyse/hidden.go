@@ -52,6 +52,11 @@ func (a *analyser) countInserts(n *plan.Node, s scope) {
 			return b.where(view.Apply(view.IsNull, value)), nil
 		}}, view.Rows, "NOT NULL for")
 	}
+	for _, key := range table.Constraints {
+		if key.Kind == catalog.ForeignKey && a.schema.table(key.References) != nil {
+			a.requireParent(children[0], key, outputOf, s)
+		}
+	}
 	if len(n.ArbiterIndexes) != 1 || table.Index(n.ArbiterIndexes[0]) == nil {
 		return
 	}
@@ -232,4 +237,29 @@ func (a *analyser) lookupOf(call *pg.FuncCall) (*catalog.Table, string, *pg.Node
 		}
 	}
 	return nil, "", nil
+}
+
+// requireParent asks that the rows which an INSERT takes from its input have the parent that a key needs.
+func (a *analyser) requireParent(input *plan.Node, key catalog.Constraint, outputOf func(string) string, s scope) {
+	a.forbid(input, s, measurement{kind: "parents", change: func(b branch) (branch, error) {
+		parent := a.addTable(branch{}, a.schema.table(key.References), key.References.Name)
+		for i, name := range key.Columns {
+			value, err := a.value(outputOf(name), b)
+			if err != nil || value.Op == view.Const && strings.HasPrefix(value.SQL, "NULL") {
+				return b, errUnknownName
+			}
+			held := view.Column(parent.sources[0], key.ReferencedColumns[i])
+			if value.Op == view.Const {
+				held.SQL += " = (" + value.SQL + ")"
+				parent = parent.where(held)
+			} else {
+				parent, b = parent.where(view.Apply(view.Equal, value, held)), b.where(view.NotNull(value))
+			}
+		}
+		if len(parent.block().Free()) == 0 {
+			a.hints = append(a.hints, needed(&view.Constraint{Queries: []string{a.query.ID}}, parent.block()))
+			return b, errUnknownName
+		}
+		return b.where(view.Apply(view.Not, exists([]branch{parent}))), nil
+	}}, view.Rows, "the key of")
 }

@@ -15,7 +15,7 @@ import (
 
 // hints adds constraints on parent tables, derived from counts over joins. Parents are
 // fitted first and may have to stay as they are, so they must leave their children room.
-func hints(constraints, derived []*view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
+func hints(schema *schema, constraints, derived []*view.Constraint, sizes map[*catalog.Table]int64) []*view.Constraint {
 	counts := map[string]float64{}
 	for _, c := range constraints {
 		if c.Measure == view.Rows && len(c.Terms) == 1 && !math.IsInf(c.High, 1) {
@@ -28,6 +28,7 @@ func hints(constraints, derived []*view.Constraint, sizes map[*catalog.Table]int
 		}
 		derived = append(derived, alternativeHints(c)...)
 		derived = append(derived, candidateHints(c)...)
+		derived = append(derived, keyHints(c, schema)...)
 		if c.Measure == view.Distinct {
 			derived = append(append(derived, varietyHints(c, sizes)...), finestKeyHints(c, sizes)...)
 		}
@@ -86,6 +87,39 @@ func varietyHints(c *view.Constraint, sizes map[*catalog.Table]int64) []*view.Co
 		derived.High = c.High
 	}
 	return []*view.Constraint{derived}
+}
+
+// keyHints asks for a parent that passes a child's tests of several columns of one key: tenant 1 must have a member 60.
+func keyHints(c *view.Constraint, schema *schema) (derived []*view.Constraint) {
+	if c.Low == 0 {
+		return nil
+	}
+	block := slices.MaxFunc(c.Terms, func(x, y view.Term) int { return cmp.Compare(x.Share, y.Share) })
+	for _, child := range block.Sources {
+		for _, key := range child.Table.Constraints {
+			if key.Kind != catalog.ForeignKey || len(key.Columns) < 2 {
+				continue
+			}
+			parent, tested := &view.Source{Table: schema.table(key.References), Alias: key.References.Name}, map[string]bool{}
+			passing := &view.Block{Sources: []*view.Source{parent}}
+			for _, cond := range block.Conds {
+				if i := slices.Index(key.Columns, cond.Column); i >= 0 && cond.Op == view.Leaf && cond.Source == child {
+					passing.Conds, tested[cond.Column] = append(passing.Conds, &view.Expr{Op: view.Leaf, Source: parent, Column: key.ReferencedColumns[i], SQL: cond.SQL}), true
+				}
+			}
+			if len(tested) > 1 && parent.Table != nil && parent.Table != child.Table {
+				derived = append(derived, needed(c, passing))
+			}
+		}
+	}
+	return derived
+}
+
+// needed asks for a row without which a count cannot be met at all.
+func needed(from *view.Constraint, block *view.Block) *view.Constraint {
+	c := hint(from, view.Rows, block, 1, math.Inf(1))
+	c.Firmness = view.Observed
+	return c
 }
 
 // hintRareMatches asks that a filter pass as many rows as a semi or anti join's matches suggest. The plan rounds

@@ -55,10 +55,13 @@ func (a *analyser) describeJoin(n *plan.Node, in branch) ([]branch, error) {
 	return append(out, rest...), err
 }
 
+// pairedGroup is the size from which a group's rows are not worth pairing with each row that meets it.
+const pairedGroup = 10
+
 func hasLargeGroups(n *plan.Node) bool {
 	for ; len(inputs(n)) == 1; n = inputs(n)[0] {
 		if isGrouping(n) {
-			return len(n.GroupKey) > 0 && groupSize(n) >= largeGroup
+			return len(n.GroupKey) > 0 && groupSize(n) >= pairedGroup
 		}
 	}
 	return false

@@ -130,26 +130,13 @@ func (a *analyser) visitLimit(n *plan.Node, s scope) {
 	a.visitStopped(child, s)
 }
 
-// keptRows describes the rows that a Limit returns by their places in its input's order. A group's place ends with its keys.
+// keptRows describes the rows that a Limit returns by their places in its input's order.
 func (a *analyser) keptRows(child *plan.Node, in branch, offset, limit float64) ([]branch, error) {
 	rows, err := a.describe(child, in.nested())
 	if err != nil || orderedInput(child) == nil && a.outputOrder(child) == nil {
 		return nil, cmp.Or(err, errNoOrder)
 	}
-	place := func(row branch) ([]*view.Expr, error) {
-		if len(row.weights) == 0 {
-			return a.position(a.outputOrder(child), row)
-		}
-		if len(row.ids) == 0 || slices.ContainsFunc(row.ids, func(id *view.Expr) bool { return id.Op == view.RowID }) {
-			return nil, errNoOrder
-		}
-		row.sources = nil
-		position, err := a.position(a.outputOrder(child), row)
-		for _, key := range row.ids {
-			position = append(position, view.AsKey(key))
-		}
-		return position, err
-	}
+	place := func(row branch) ([]*view.Expr, error) { return a.place(a.outputOrder(child), row) }
 	return expand(rows, func(b branch) ([]branch, error) {
 		all, err := a.describe(child, in.nested())
 		if err != nil {

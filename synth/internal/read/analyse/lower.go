@@ -288,6 +288,10 @@ func (a *analyser) requireNumbers(exprs ...*view.Expr) error {
 					return err
 				}
 			}
+		case view.Frame:
+			if err := a.requireNumbers(e.Parts[0].Outputs[len(e.Parts[0].Outputs)-1]); err != nil {
+				return err
+			}
 		case view.Coalesce:
 			if err := a.requireNumbers(e.Args...); err != nil {
 				return err

@@ -40,6 +40,12 @@ func (s *schema) scanned(n *plan.Node) (*catalog.Table, error) {
 	return nil, fmt.Errorf("table %s is not in the snapshot", n.Relation)
 }
 
+// table returns the table of that name if it holds rows, or nil.
+func (s *schema) table(name catalog.Name) *catalog.Table {
+	table, _ := s.scanned(&plan.Node{Schema: name.Schema, Relation: name.Name})
+	return table
+}
+
 var (
 	numericTypes = []string{"bool", "int2", "int4", "int8", "numeric", "float4", "float8", "date", "time", "timestamp", "timestamptz", "interval"}
 	textTypes    = []string{"text", "varchar", "bpchar", "citext"}

@@ -30,10 +30,10 @@ type statement struct {
 	partitionsByMore bool
 }
 
-// windowShape is what a plan leaves out of a window: how many of the sort keys are of each kind, and whether it has a frame of its own.
+// windowShape is what a plan leaves out of a window: how many of the sort keys are of each kind, and its frame.
 type windowShape struct {
 	partitionKeys, orderKeys int
-	framed                   bool
+	frame
 }
 
 // sublink is an IN, ANY, ALL or EXISTS.
@@ -102,8 +102,7 @@ func (s *statement) note(node *pg.Node) {
 }
 
 func (s *statement) noteWindow(window *pg.WindowDef) {
-	const nonDefaultFrame = 1 // FRAMEOPTION_NONDEFAULT in PostgreSQL's parsenodes.h
-	shape := windowShape{len(window.GetPartitionClause()), len(window.GetOrderClause()), window.GetFrameOptions()&nonDefaultFrame != 0}
+	shape := windowShape{len(window.GetPartitionClause()), len(window.GetOrderClause()), s.frameOf(window)}
 	for _, key := range window.GetPartitionClause() {
 		s.partitionColumns = append(s.partitionColumns, sqltext.LastName(key.GetColumnRef().GetFields()))
 		s.partitionsByMore = s.partitionsByMore || key.GetColumnRef() == nil

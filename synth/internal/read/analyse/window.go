@@ -69,8 +69,8 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 		return p.relativeRank(call, function)
 	case function == "dense_rank":
 		return p.denseRank()
-	case (function == "lag" || function == "lead") && len(call.GetArgs()) == 1 && len(keys) > p.shared:
-		return p.neighbour(call.GetArgs()[0], function == "lead")
+	case (function == "lag" || function == "lead") && len(call.GetArgs()) > 0 && len(keys) > p.shared:
+		return p.neighbour(call.GetArgs(), function == "lead")
 	}
 	return nil, errWindow
 }
@@ -151,53 +151,6 @@ func (p partition) denseRank() (*view.Expr, error) {
 		different.Parts = append(different.Parts, other.block(position[:len(keys)]...))
 	}
 	return view.Apply(view.Add, view.Num(1), different), err
-}
-
-// neighbour takes a value from the row before, or after: one that is nearest on that side by the first key.
-func (p partition) neighbour(value *pg.Node, after bool) (*view.Expr, error) {
-	nearest, onSide := &view.Expr{Op: view.Max}, before
-	if after {
-		nearest.Op, onSide = view.Min, func(theirs, own []*view.Expr) *view.Expr { return before(own, theirs) }
-	}
-	side, err := p.placed(onSide)
-	if err != nil {
-		return nil, err
-	}
-	for _, other := range side {
-		position, err := p.position(p.keys[p.shared:], other)
-		if err != nil {
-			return nil, err
-		}
-		nearest.Parts = append(nearest.Parts, other.block(position[0]))
-	}
-	found, err := p.placed(func(theirs, own []*view.Expr) *view.Expr {
-		return view.Apply(view.And, onSide(theirs, own), view.Apply(view.Equal, theirs[0], nearest))
-	})
-	if err != nil {
-		return nil, err
-	}
-	result := &view.Expr{Op: view.First}
-	for _, other := range found {
-		e, err := p.lower(value, other)
-		if err != nil {
-			return nil, err
-		}
-		result.Parts = append(result.Parts, other.block(e))
-	}
-	return result, nil
-}
-
-// total is an aggregate over the default frame: the whole partition, or with ORDER BY the rows up to this one's last peer.
-func (p partition) total(call *pg.FuncCall) (*view.Expr, error) {
-	shape := p.statement.windows[0]
-	if len(p.statement.windows) > 1 || shape.framed || len(p.keys) < shape.partitionKeys+shape.orderKeys {
-		return nil, errWindow
-	}
-	frame := &grouping{members: p.members}
-	if keys := shape.orderKeys; keys > 0 {
-		frame.members = func() ([]branch, error) { return p.upToLastPeer(keys) }
-	}
-	return p.aggregateOver(call, frame)
 }
 
 // before compares two lists of numbers as ORDER BY does.

@@ -162,6 +162,8 @@ func (c *compiler) expr(e *view.Expr, s scope) number {
 		return c.comparison(e, s)
 	case view.Call:
 		return c.call(e, s)
+	case view.Frame:
+		return c.frame(e, s)
 	case view.Prefix:
 		return c.prefix(e, s)
 	}

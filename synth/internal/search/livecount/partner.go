@@ -13,7 +13,7 @@ import (
 // sampledPartners is as many rows of a large table as are needed to choose from.
 const sampledPartners = 500_000
 
-// Partner is a join of finished tables that an occurrence meets on several dimensions at once, as a line meets
+// Partner is a join of other sources that an occurrence meets on several dimensions at once, as a line meets
 // its order and a product of the same tenant. Chance rarely gets them all right, so a row is matched by walking that join.
 type Partner struct {
 	Dims []*table.Dim
@@ -32,7 +32,7 @@ type link struct {
 	rows  *byValue
 }
 
-// byValue finds rows or codes by a value. It is filled on first use.
+// byValue finds rows or codes by a value. It is filled on first use, so for the changing table it soon is only a guess.
 type byValue struct {
 	fill    func(add func(value float64, at int32))
 	entries []valueAt
@@ -104,9 +104,10 @@ func (p *Partner) Code(i int, held uint32, random *rand.Rand) (uint32, bool) {
 func (s *State) partners(at site) (found []*Partner) {
 	search := func(b *view.Block, starts []*view.Source) {
 		for len(starts) > 0 {
-			j := s.joinOf(b, at.source, starts[0])
+			j := s.chainFrom(b, at.source, starts[0])
 			starts = slices.DeleteFunc(slices.Clone(starts[1:]), func(source *view.Source) bool { return slices.Contains(j.sources, source) })
-			if len(j.own) > 1 {
+			// Rows that agree column by column are found by copying a row.
+			if len(j.own) > 1 && !slices.EqualFunc(j.own, j.theirs, func(x, y *view.Expr) bool { return x.Source.Table == y.Source.Table && x.Column == y.Column }) {
 				found = append(found, s.partner(b, j))
 			}
 		}
@@ -135,8 +136,8 @@ func equalities(conds []*view.Expr) []*view.Expr {
 	return append(outer, inner...)
 }
 
-// finishedJoin is the finished sources that equalities connect with a first, in the order in which they do.
-type finishedJoin struct {
+// chain is the other sources that equalities connect with a first, in the order in which they do.
+type chain struct {
 	sources []*view.Source
 	// Each source but the first is found by its key, which equals a probe of an earlier one.
 	keys, probes []*view.Expr
@@ -144,11 +145,11 @@ type finishedJoin struct {
 	own, theirs []*view.Expr
 }
 
-func (s *State) joinOf(b *view.Block, source, first *view.Source) (j finishedJoin) {
-	finished := func(other *view.Source) bool {
-		return other.Table != s.changing.Def && s.tables[other.Table].Rows > 0 && slices.Contains(b.Sources, other)
+func (s *State) chainFrom(b *view.Block, source, first *view.Source) (j chain) {
+	joins := func(other *view.Source) bool {
+		return other != source && s.tables[other.Table].Rows > 0 && slices.Contains(b.Sources, other)
 	}
-	if !finished(first) {
+	if !joins(first) {
 		return j
 	}
 	j.sources = []*view.Source{first}
@@ -160,7 +161,7 @@ func (s *State) joinOf(b *view.Block, source, first *view.Source) (j finishedJoi
 				case known < 0 || e.Op != view.Leaf:
 				case e.Source == source && !slices.ContainsFunc(j.own, func(own *view.Expr) bool { return s.field(own).Dim == s.field(e).Dim }):
 					j.own, j.theirs = append(j.own, e), append(j.theirs, cond.Args[known])
-				case finished(e.Source) && !slices.Contains(j.sources, e.Source):
+				case joins(e.Source) && !slices.Contains(j.sources, e.Source):
 					j.sources, j.keys, j.probes = append(j.sources, e.Source), append(j.keys, e), append(j.probes, cond.Args[known])
 				}
 			}
@@ -169,7 +170,7 @@ func (s *State) joinOf(b *view.Block, source, first *view.Source) (j finishedJoi
 	return j
 }
 
-func (s *State) partner(b *view.Block, j finishedJoin) *Partner {
+func (s *State) partner(b *view.Block, j chain) *Partner {
 	p, bound := &Partner{}, scope{}
 	for _, source := range j.sources {
 		bound, _ = bound.with(source)
@@ -182,7 +183,7 @@ func (s *State) partner(b *view.Block, j finishedJoin) *Partner {
 				add(value, int32(code))
 			}
 		}})
-		way := s.joinOf(b, own.Source, j.theirs[i].Source)
+		way := s.chainFrom(b, own.Source, j.theirs[i].Source)
 		walk := []link{s.linkTo(b, j.theirs[i], nil, bound)}
 		for k, key := range way.keys {
 			walk = append(walk, s.linkTo(b, key, s.expr(way.probes[k], bound), bound))

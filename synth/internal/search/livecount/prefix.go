@@ -65,15 +65,6 @@ func (b *boundary) gather() {
 	b.keys = counted(b.prefix, b.keys)
 }
 
-// counted returns those rows of a flat table of keys that count towards a prefix.
-func counted(prefix *view.Expr, keys []float64) []float64 {
-	if !prefix.Distinct {
-		return keys
-	}
-	rows := slices.SortedFunc(slices.Chunk(keys, len(prefix.Parts[0].Outputs)), slices.Compare)
-	return slices.Concat(slices.CompactFunc(rows, slices.Equal)...)
-}
-
 // prefix compares a row's sort keys with those of the last row that was read.
 func (c *compiler) prefix(e *view.Expr, s scope) number {
 	last, own := c.lastRow(e, s), c.exprs(e.Args, s)
@@ -94,20 +85,7 @@ func (c *compiler) lastRow(e *view.Expr, s scope) func() []float64 {
 		shared := c.boundaryOf(e)
 		return c.hold(e, func() []float64 { return shared.find(c.version) }).get
 	}
-	var keys []float64
-	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) {
-		for _, output := range outputs {
-			keys = append(keys, output())
-		}
-	})
-	find := func() []float64 {
-		keys = keys[:0]
-		walk()
-		return nthRow(counted(e, keys), len(e.Parts[0].Outputs), int(e.Value))
-	}
-	rows := &view.Expr{Op: view.Exists, Parts: e.Parts}
-	known, params := newResults[[]float64](!c.reads(&view.Block{Conds: []*view.Expr{rows}})), c.exprs(distinctRefs(rows.Free()), s)
-	return func() []float64 { return known.get(c, hashOf(params), find) }
+	return c.overKeys(e, s, func(keys []float64) []float64 { return nthRow(keys, len(e.Parts[0].Outputs), int(e.Value)) })
 }
 
 // nthRow returns the n-th smallest row of a flat table of keys, or nil if there are fewer.

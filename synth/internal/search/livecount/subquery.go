@@ -105,7 +105,10 @@ func distinctRefs(refs []*view.Expr) (distinct []*view.Expr) {
 // and so do the counts above it. The last result is kept, and so are all that were costly.
 type results[T any] struct {
 	// lasting is set if no change to the rows voids them.
-	lasting        bool
+	lasting bool
+	// bulky is set if a result is as large as the rows that it took, and rows counts those of the results kept.
+	bulky          bool
+	rows           int64
 	epoch, lastKey uint64
 	last           T
 	costly         map[uint64]T
@@ -115,12 +118,12 @@ func newResults[T any](lasting bool) *results[T] {
 	return &results[T]{lasting: lasting, costly: map[uint64]T{}}
 }
 
-// maxResults bounds the memory of one subquery.
-const maxResults = 1 << 18
+// The memory of one subquery is bounded in results, and in the rows behind bulky ones.
+const maxResults, maxResultRows = 1 << 18, 1 << 21
 
 func (r *results[T]) get(c *compiler, key uint64, compute func() T) T {
 	if r.epoch != c.epoch && !r.lasting {
-		if r.epoch = c.epoch; len(r.costly) > 8 {
+		if r.epoch, r.rows = c.epoch, 0; len(r.costly) > 8 {
 			r.costly = map[uint64]T{} // clearing takes as long as the map was large
 		} else if len(r.costly) > 0 {
 			clear(r.costly)
@@ -133,8 +136,8 @@ func (r *results[T]) get(c *compiler, key uint64, compute func() T) T {
 		if value = compute(); c.steps > c.limit {
 			r.lastKey = 0
 			return value // it was cut short
-		} else if c.steps-steps > costlySteps && len(r.costly) < maxResults {
-			r.costly[key] = value
+		} else if c.steps-steps > costlySteps && len(r.costly) < maxResults && (!r.bulky || r.rows < maxResultRows) {
+			r.costly[key], r.rows = value, r.rows+c.steps-steps
 		}
 	}
 	r.lastKey, r.last = key, value

@@ -161,6 +161,17 @@ func (r Rows) subquery(e *view.Expr, at bound) float64 {
 	case view.Lookup:
 		slices.SortStableFunc(rows, func(a, b []float64) int { return slices.Compare(a[1:], b[1:]) })
 		return append(slices.Concat(rows...), math.NaN())[0]
+	case view.Frame:
+		slices.SortFunc(rows, slices.Compare)
+		args := r.values(e.Args, at)
+		own := slices.IndexFunc(rows, func(row []float64) bool { return slices.Compare(row[:len(args)-2], args[2:]) == 0 })
+		var framed []float64
+		for i, row := range rows {
+			if places := float64(i - own); places >= args[0] && places <= args[1] {
+				framed = append(framed, row[len(row)-1])
+			}
+		}
+		return fold(view.Sum, framed)
 	case view.Prefix:
 		own := r.values(e.Args, at)
 		before := slices.DeleteFunc(rows, func(row []float64) bool { return slices.CompareFunc(row, own, cmp.Compare) >= 0 })

@@ -32,6 +32,8 @@ func (p *Problem) Views(random *rand.Rand) []*view.Constraint {
 	first.Args, first.Value = exprs{col(child, "y"), view.Row(child)}, 60
 	firstOfEach := over(view.Prefix, giving(from(other, sibling, below(other, "x")), col(other, "y"), view.Row(other)))
 	firstOfEach.Args, firstOfEach.Value = first.Args, 2
+	earlier := over(view.Frame, giving(from(other, sibling), col(other, "y"), view.Row(other), col(other, "z")))
+	earlier.Args = append(exprs{view.Num(-float64(1 + random.IntN(3))), view.Num(-1)}, first.Args...)
 	median := over(view.Quantile, giving(from(child, owned), col(child, "z")))
 	median.Args = exprs{view.Num(0.5)}
 
@@ -65,6 +67,7 @@ func (p *Problem) Views(random *rand.Rand) []*view.Constraint {
 		from(parent, apply(view.Less, view.Num(0), over(view.Misses, giving(from(child, owned), below(child, "y"))))),
 		weighted,
 		from(child, firstOfEach, below(child, "z")),
+		from(child, apply(view.Less, col(child, "x"), earlier)),
 		from(parent, apply(view.Less, median, constant())),
 		from(parent, apply(view.Less, view.Num(3), over(view.Different, giving(from(child, owned), col(child, "x"))))),
 	)
