@@ -8,10 +8,10 @@ import (
 
 // Simplify returns a block with the same count. Chained equalities become one
 // condition, and a parent that is joined along a foreign key and not otherwise
-// used is left out, so that many operators of a plan turn out to ask the same.
+// used is left out, as is a row that is joined to itself, so that many operators of a plan turn out to ask the same.
 func Simplify(b *Block) *Block {
 	b = &Block{Sources: slices.Clone(b.Sources), Conds: MergeEqualities(b.Conds), Weights: b.Weights, Outputs: slices.Clone(b.Outputs)}
-	for slices.ContainsFunc(b.Sources, b.dropParent) {
+	for slices.ContainsFunc(b.Sources, b.dropParent) || slices.ContainsFunc(b.Sources, b.dropTwin) {
 		b.Conds = MergeEqualities(b.Conds)
 	}
 	return b
@@ -107,6 +107,28 @@ func (b *Block) dropParent(parent *Source) bool {
 			return cond.Op == Leaf && cond.Source.Table.Column(cond.Column).NotNull && cond.SQL == NotNull(Column(cond.Source, cond.Column)).SQL
 		})
 		*b = rest
+		return true
+	}
+	return false
+}
+
+// dropTwin removes the source if a unique column makes its row that of another source.
+func (b *Block) dropTwin(twin *Source) bool {
+	for _, other := range b.Sources {
+		same := other != twin && other.Table == twin.Table && slices.ContainsFunc(twin.Table.Columns, func(key *catalog.Column) bool {
+			return b.Equates(Column(twin, key.Name), Column(other, key.Name)) && twin.Table.UniqueWithin([]string{key.Name})
+		})
+		if !same {
+			continue
+		}
+		sources := slices.DeleteFunc(slices.Clone(b.Sources), func(s *Source) bool { return s == twin })
+		*b = *b.Rewrite(func(e *Expr) *Expr {
+			if e.Source == twin {
+				e.Source = other
+			}
+			return e
+		})
+		b.Sources = sources
 		return true
 	}
 	return false

@@ -3,6 +3,7 @@ package analyse
 import (
 	"errors"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -97,6 +98,10 @@ func (a *analyser) countRejected(n *plan.Node, s scope) {
 }
 
 func notTrue(conds []*view.Expr) *view.Expr {
+	nullable := func(e *view.Expr) bool { return !e.Plain() || !e.Source.Table.Column(e.Column).NotNull }
+	if len(conds) == 1 && conds[0].Op == view.Not && conds[0].Args[0].Op == view.Equal && !slices.ContainsFunc(conds[0].Args[0].Args, nullable) {
+		return conds[0].Args[0] // an equality can be looked up
+	}
 	return view.Apply(view.Not, view.Apply(view.Coalesce, view.Apply(view.And, conds...), view.Num(0)))
 }
 

@@ -90,8 +90,7 @@ func (t *Tally) Severity() float64 {
 	if t.Miss() == 0 {
 		return 0
 	}
-	const readingOn = 0.1
-	return t.Distance(t.Count, t.AimLow, t.AimHigh) + t.Cliff(t.Miss()) + readingOn*truth(t.Stops && t.Miss() < 0)
+	return t.Distance(t.Count, t.AimLow, t.AimHigh) + t.Cliff(t.Miss())
 }
 
 // Outrank raises the count's weight, if what stands in its way is a count over more tables, which has other ways to be met.

@@ -24,8 +24,11 @@ func (r Record) Worth(tally *livecount.Tally, rows int) float64 {
 
 // claim weighs a miss from 0 to 1. One of a few percent counts for little.
 func claim(tally *livecount.Tally) float64 {
-	const slight = 0.05
+	const slight, readingOn = 0.05, 0.1
 	severity := tally.Severity()
+	if tally.Stops && tally.Miss() < 0 {
+		severity += readingOn
+	}
 	claim := min(severity*severity/(severity+slight), 1)
 	switch tally.Firmness {
 	case view.Weak:

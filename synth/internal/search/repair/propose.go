@@ -54,6 +54,10 @@ func (s *search) try(m *move) bool {
 			}
 		}
 	}
+	// A NULL would make a new group as well as a repeated value does, but the statistics tell how many NULLs there are.
+	if first := s.changes[0]; m.action == set && tally.Measure == view.Distinct && tally.Miss() < 0 && first.Dim.Codes.Get(first.Row) == 0 {
+		return false
+	}
 	// Where rows of several tables keep a parent in the count, it leaves only once each table has let go of it.
 	sideways := false
 	if first := s.changes[0]; m.action == merge && tally.Measure == view.Rows && tally.Count > 1.2*tally.AimHigh {
