@@ -32,10 +32,12 @@ type link struct {
 	rows  *byValue
 }
 
-// byValue finds rows or codes by a value. It is filled on first use, so for the changing table it soon is only a guess.
+// byValue finds rows or codes by a value. It is filled on first use.
 type byValue struct {
 	fill    func(add func(value float64, at int32))
 	entries []valueAt
+	// uses counts down to the next filling. Rows that are changing are listed again after lasts uses.
+	uses, lasts int
 }
 
 type valueAt struct {
@@ -44,14 +46,14 @@ type valueAt struct {
 }
 
 func (b *byValue) all() []valueAt {
-	if b.fill != nil {
+	if b.uses--; b.uses < 0 {
+		b.entries, b.uses = b.entries[:0], cmp.Or(b.lasts, math.MaxInt)
 		b.fill(func(value float64, at int32) {
 			if !math.IsNaN(value) {
 				b.entries = append(b.entries, valueAt{value, at})
 			}
 		})
 		slices.SortFunc(b.entries, func(x, y valueAt) int { return cmp.Or(cmp.Compare(x.value, y.value), cmp.Compare(x.at, y.at)) })
-		b.fill = nil
 	}
 	return b.entries
 }
@@ -107,7 +109,10 @@ func (s *State) partners(at site) (found []*Partner) {
 			j := s.chainFrom(b, at.source, starts[0])
 			starts = slices.DeleteFunc(slices.Clone(starts[1:]), func(source *view.Source) bool { return slices.Contains(j.sources, source) })
 			// Rows that agree column by column are found by copying a row.
-			if len(j.own) > 1 && !slices.EqualFunc(j.own, j.theirs, func(x, y *view.Expr) bool { return x.Source.Table == y.Source.Table && x.Column == y.Column }) {
+			alike := func(own, theirs *view.Expr) bool {
+				return theirs.Source == j.theirs[0].Source && theirs.Source.Table == own.Source.Table && theirs.Column == own.Column
+			}
+			if len(j.own) > 1 && !slices.EqualFunc(j.own, j.theirs, alike) {
 				found = append(found, s.partner(b, j))
 			}
 		}
@@ -203,7 +208,11 @@ func (s *State) linkTo(b *view.Block, key *view.Expr, probe number, bound scope)
 		}
 	}
 	passes, value, rows := connective(tests, 0), s.expr(key, own), s.tables[key.Source.Table].Rows
-	return link{row: bound[key.Source], probe: probe, rows: &byValue{fill: func(add func(float64, int32)) {
+	lasts := 0
+	if key.Source.Table == s.changing.Def {
+		lasts = min(rows, sampledPartners)
+	}
+	return link{row: bound[key.Source], probe: probe, rows: &byValue{lasts: lasts, fill: func(add func(float64, int32)) {
 		for *row = 0; int(*row) < rows; *row += int32(1 + rows/sampledPartners) {
 			if passes() == 1 {
 				add(value(), *row)
