@@ -40,6 +40,7 @@ type compiler struct {
 	slots      map[[2]*float64]*[]int32 // by the values of a probe and of a key
 	keyValues  map[*float64][]float64   // values with the stand-in for NULL
 	results    map[string]*results[float64]
+	lists      map[string]*byValue
 	constants  map[string]float64
 	snapshots  []*snapshot
 	boundaries map[string]*boundary

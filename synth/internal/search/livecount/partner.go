@@ -1,17 +1,12 @@
 package livecount
 
 import (
-	"cmp"
-	"math"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
-
-// sampledPartners is as many rows of a large table as are needed to choose from.
-const sampledPartners = 500_000
 
 // Partner is a join of other sources that an occurrence meets on several dimensions at once, as a line meets
 // its order and a product of the same tenant. Chance rarely gets them all right, so a row is matched by walking that join.
@@ -30,43 +25,6 @@ type link struct {
 	row   *int32
 	probe number
 	rows  *byValue
-}
-
-// byValue finds rows or codes by a value. It is filled on first use.
-type byValue struct {
-	fill    func(add func(value float64, at int32))
-	entries []valueAt
-	// uses counts down to the next filling. Rows that are changing are listed again after lasts uses.
-	uses, lasts int
-}
-
-type valueAt struct {
-	value float64
-	at    int32
-}
-
-func (b *byValue) all() []valueAt {
-	if b.uses--; b.uses < 0 {
-		b.entries, b.uses = b.entries[:0], cmp.Or(b.lasts, math.MaxInt)
-		b.fill(func(value float64, at int32) {
-			if !math.IsNaN(value) {
-				b.entries = append(b.entries, valueAt{value, at})
-			}
-		})
-		slices.SortFunc(b.entries, func(x, y valueAt) int { return cmp.Or(cmp.Compare(x.value, y.value), cmp.Compare(x.at, y.at)) })
-	}
-	return b.entries
-}
-
-// pick returns one of those with the value, or -1.
-func (b *byValue) pick(value float64, random *rand.Rand) int32 {
-	order := func(e valueAt, value float64) int { return cmp.Compare(e.value, value) }
-	from, found := slices.BinarySearchFunc(b.all(), value, order)
-	if !found {
-		return -1
-	}
-	equal, _ := slices.BinarySearchFunc(b.entries[from:], value, func(e valueAt, value float64) int { return cmp.Or(order(e, value), -1) })
-	return b.entries[from+random.IntN(equal)].at
 }
 
 // ChooseAny comes to a row of the join at random, and reports whether it found one.
@@ -181,42 +139,14 @@ func (s *State) partner(b *view.Block, j chain) *Partner {
 		bound, _ = bound.with(source)
 	}
 	for i, own := range j.own {
-		values := s.values(own)
-		p.Dims, p.own, p.theirs = append(p.Dims, s.field(own).Dim), append(p.own, values), append(p.theirs, s.expr(j.theirs[i], bound))
-		p.codes = append(p.codes, &byValue{fill: func(add func(float64, int32)) {
-			for code, value := range values {
-				add(value, int32(code))
-			}
-		}})
+		p.Dims, p.own, p.theirs = append(p.Dims, s.field(own).Dim), append(p.own, s.values(own)), append(p.theirs, s.expr(j.theirs[i], bound))
+		p.codes = append(p.codes, s.codesBy(own))
 		way := s.chainFrom(b, own.Source, j.theirs[i].Source)
-		walk := []link{s.linkTo(b, j.theirs[i], nil, bound)}
+		walk := []link{{row: bound[j.theirs[i].Source], rows: s.rowsBy(j.theirs[i], b)}}
 		for k, key := range way.keys {
-			walk = append(walk, s.linkTo(b, key, s.expr(way.probes[k], bound), bound))
+			walk = append(walk, link{bound[key.Source], s.expr(way.probes[k], bound), s.rowsBy(key, b)})
 		}
 		p.walks = append(p.walks, walk)
 	}
 	return p
-}
-
-// linkTo finds by a key those rows of its source that pass their own filters.
-func (s *State) linkTo(b *view.Block, key *view.Expr, probe number, bound scope) link {
-	own, row := scope{}.with(key.Source)
-	tests := []number{constant(1)}
-	for _, cond := range b.Conds {
-		if cond.Op == view.Leaf && cond.Source == key.Source {
-			tests = append(tests, s.expr(cond, own))
-		}
-	}
-	passes, value, rows := connective(tests, 0), s.expr(key, own), s.tables[key.Source.Table].Rows
-	lasts := 0
-	if key.Source.Table == s.changing.Def {
-		lasts = min(rows, sampledPartners)
-	}
-	return link{row: bound[key.Source], probe: probe, rows: &byValue{lasts: lasts, fill: func(add func(float64, int32)) {
-		for *row = 0; int(*row) < rows; *row += int32(1 + rows/sampledPartners) {
-			if passes() == 1 {
-				add(value(), *row)
-			}
-		}
-	}}}
 }

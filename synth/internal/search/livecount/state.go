@@ -50,7 +50,7 @@ func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Ta
 		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
 		indexes: map[indexID]*index{}, byDim: map[*table.Dim][]*index{}, slots: map[[2]*float64]*[]int32{},
 		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, results: map[string]*results[float64]{}, keyValues: map[*float64][]float64{}, boundaries: map[string]*boundary{},
-		answers: map[*column.Function]map[uint64]float64{},
+		lists: map[string]*byValue{}, answers: map[*column.Function]map[uint64]float64{},
 	}}
 }
 
