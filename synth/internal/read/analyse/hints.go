@@ -29,6 +29,7 @@ func hints(schema *schema, constraints, derived []*view.Constraint, sizes map[*c
 		derived = append(derived, alternativeHints(c)...)
 		derived = append(derived, candidateHints(c)...)
 		derived = append(derived, keyHints(c, schema)...)
+		derived = append(derived, narrowingHints(c, counts)...)
 		if c.Measure == view.Distinct {
 			derived = append(append(derived, varietyHints(c, sizes)...), finestKeyHints(c, sizes)...)
 		}
@@ -110,6 +111,31 @@ func keyHints(c *view.Constraint, schema *schema) (derived []*view.Constraint) {
 			if len(tested) > 1 && parent.Table != nil && parent.Table != child.Table {
 				derived = append(derived, needed(c, passing))
 			}
+		}
+	}
+	return derived
+}
+
+// narrowingHints asks that a test which is put to finished groups, such as of a report's month, keep the same share of its own table's rows.
+func narrowingHints(c *view.Constraint, counts map[string]float64) (derived []*view.Constraint) {
+	block := c.Terms[0].Block
+	if len(c.Terms) > 1 || len(block.Weights) == 0 || len(block.Sources) < 2 || c.Measure != view.Rows {
+		return nil
+	}
+	for _, test := range block.Conds {
+		if test.Op != view.Leaf {
+			continue
+		}
+		without := func(b view.Block) string {
+			b.Conds = slices.DeleteFunc(slices.Clone(b.Conds), func(cond *view.Expr) bool { return cond == test })
+			return b.Key()
+		}
+		own := &view.Block{Sources: []*view.Source{test.Source}, Conds: conditionsOn(block, test.Source)}
+		if _, counted := counts[own.Key()]; counted || counts[without(*own)] == 0 {
+			continue
+		}
+		if groups := counts[without(*block)]; groups > 0 {
+			derived = append(derived, hint(c, view.Rows, own, math.Floor(counts[without(*own)]*min(c.Low/groups, 1)), math.Inf(1)))
 		}
 	}
 	return derived
