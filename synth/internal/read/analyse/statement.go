@@ -15,9 +15,8 @@ import (
 
 // statement holds what a plan leaves out and the SQL, or a view or policy that it uses, still shows.
 type statement struct {
-	params []workload.Param
-	// columns holds the column names of each derived table, where no * hides them.
-	columns  map[string][]string
+	params   []workload.Param
+	headings headings
 	limited  []*pg.SelectStmt
 	sublinks []sublink
 	lists    [][]*pg.Node
@@ -43,7 +42,7 @@ type sublink struct {
 }
 
 func readStatement(query *workload.Query, schema *schema) *statement {
-	s := &statement{params: query.Params, columns: map[string][]string{}}
+	s := &statement{params: query.Params, headings: headings{schema, map[string]derivedTable{}}}
 	read := map[string]bool{}
 	for pending := []string{query.SQL}; len(pending) > 0; pending = pending[1:] {
 		tree, err := sqltext.Parse(pending[0])
@@ -74,12 +73,12 @@ func readStatement(query *workload.Query, schema *schema) *statement {
 func (s *statement) note(node *pg.Node) {
 	switch node := node.GetNode().(type) {
 	case *pg.Node_CommonTableExpr:
-		s.name(node.CommonTableExpr.GetCtename(), node.CommonTableExpr.GetAliascolnames(), node.CommonTableExpr.GetCtequery())
+		s.headings.define(node.CommonTableExpr.GetCtename(), node.CommonTableExpr.GetAliascolnames(), node.CommonTableExpr.GetCtequery())
 	case *pg.Node_RangeSubselect:
 		alias := node.RangeSubselect.GetAlias()
-		s.name(alias.GetAliasname(), alias.GetColnames(), node.RangeSubselect.GetSubquery())
+		s.headings.define(alias.GetAliasname(), alias.GetColnames(), node.RangeSubselect.GetSubquery())
 	case *pg.Node_ViewStmt:
-		s.name(node.ViewStmt.GetView().GetRelname(), node.ViewStmt.GetAliases(), node.ViewStmt.GetQuery())
+		s.headings.define(node.ViewStmt.GetView().GetRelname(), node.ViewStmt.GetAliases(), node.ViewStmt.GetQuery())
 	case *pg.Node_WindowDef:
 		s.noteWindow(node.WindowDef)
 	case *pg.Node_FuncCall:
@@ -130,36 +129,6 @@ func (s *statement) partitionKeys() (keys int, known bool) {
 		keys, known = shape.partitionKeys, true
 	}
 	return keys, known
-}
-
-func (s *statement) name(table string, given []*pg.Node, query *pg.Node) {
-	selected := query.GetSelectStmt()
-	for selected.GetLarg() != nil {
-		selected = selected.GetLarg()
-	}
-	var names []string
-	for _, target := range selected.GetTargetList() {
-		value := target.GetResTarget().GetVal()
-		name := sqltext.LastName(value.GetColumnRef().GetFields())
-		if value.GetColumnRef() != nil && name == "" {
-			break // the positions after a * are not known
-		}
-		names = append(names, cmp.Or(target.GetResTarget().GetName(), name, functionName(value)))
-	}
-	for i, name := range given {
-		if i == len(names) {
-			names = append(names, "")
-		}
-		names[i] = name.GetString_().GetSval()
-	}
-	s.columns[table] = names
-}
-
-func (s *statement) columnsOf(table string) []string {
-	if names, ok := s.columns[table]; ok {
-		return names
-	}
-	return s.columns[withoutSuffix(table)]
 }
 
 // likeness scores how well a part of the statement matches a part of the plan, by the tables that both name.
