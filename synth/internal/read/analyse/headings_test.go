@@ -11,7 +11,7 @@ func TestAStarStandsForTheColumnsOfItsTables(t *testing.T) {
 	for body, want := range map[string]string{
 		"SELECT *, rank() OVER () AS r FROM a":                              "id x y r",
 		"SELECT q.*, a.x AS z FROM a JOIN b q USING (id)":                   "id x y z",
-		"SELECT *, 1 AS one FROM a t (n) LEFT JOIN b ON true":                 "n x y id x y one",
+		"SELECT *, 1 AS one FROM a t (n) LEFT JOIN b ON true":               "n x y id x y one",
 		"SELECT * FROM (SELECT id AS item, sum(x) FROM a GROUP BY 1) g":     "item sum",
 		"SELECT *, 1 AS one FROM earlier":                                   "p q one",
 		"SELECT a.*, n FROM generate_series(1, 3) n, a":                     "id x y n",
