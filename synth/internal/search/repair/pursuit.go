@@ -15,6 +15,8 @@ const (
 	patience = 200
 	// leastWindows is how many windows the boldest moves get before they are judged.
 	leastWindows = 3
+	// triesPerMove is how often a move has to be proposed to show that it works, if it does so once in fifty times.
+	triesPerMove = 150
 	// fading is how much of a count's recent progress is remembered after a window.
 	fading = 0.7
 	// noticeable is the severity from which a count may disturb the physical order.
@@ -150,7 +152,15 @@ func (p *pursuit) advance() {
 	case p.owed > 0 || p.remaining() < p.worth()/2 && !p.exhausted() || p.tally.Severity() < 2*noticeable || !p.tally.Outrank(p.obstacle(p.tally)):
 		return
 	}
-	p.gain, p.cost, p.owed = p.gain/2, p.cost/2, leastWindows
+	p.gain, p.cost, p.owed = p.gain/2, p.cost/2, p.probation()
+}
+
+// probation returns the windows that it takes to try out each move, as far as the count is worth them.
+func (p *pursuit) probation() int {
+	if p.chooser.boldness < breakOrder || p.tally.Firmness == view.Hard {
+		return leastWindows
+	}
+	return max(leastWindows, min(len(p.chooser.allowed)*triesPerMove/window, int(p.worth()/2/windowEffort)))
 }
 
 // prepare lists the moves, anew if the count is now missed on its other side or has met an obstacle.
