@@ -26,6 +26,34 @@ func (a *analyser) failing(filter string) func(branch) (branch, error) {
 	}
 }
 
+// countHashed records how many of a hash table's input rows have their keys, where it left out some that are NULL.
+func (a *analyser) countHashed(join, hash *plan.Node, s scope) {
+	fed := inputs(hash)
+	if hash.Type != "Hash" || len(fed) != 1 || hash.Loops == 0 || fed[0].Loops != hash.Loops || hash.Rows.Mean >= fed[0].Rows.Mean {
+		return
+	}
+	m := total(hash)
+	m.quiet, m.change = true, func(b branch) (branch, error) {
+		tree, err := a.expression(join.HashCond, b)
+		if err != nil {
+			return b, err
+		}
+		for _, equality := range conjuncts(tree) {
+			inner := equality.GetAExpr().GetRexpr()
+			if inner == nil {
+				return b, errUnknownName
+			}
+			key, err := a.lower(inner, b)
+			if err != nil {
+				return b, err
+			}
+			b = b.where(view.NotNull(key))
+		}
+		return b, nil
+	}
+	a.emit(fed[0], s, m)
+}
+
 // beforeFilter returns an operator without its filter. A bitmap heap scan does not recheck what its filter implies,
 // so only its indexes tell which rows it fetched.
 func (a *analyser) beforeFilter(n *plan.Node) *plan.Node {

@@ -33,6 +33,12 @@ type scope struct {
 	cacheOf func(branch) *view.Expr
 }
 
+// readThrough returns the scope below an operator that takes in all its input before it returns a row.
+func (s scope) readThrough() scope {
+	s.stopped, s.firstMatch, s.unread, s.overread, s.spare = false, false, 0, false, 0
+	return s
+}
+
 // visit records the constraints of an operator and of all below it.
 func (a *analyser) visit(n *plan.Node, s scope) {
 	if n.Loops == 0 {
@@ -55,7 +61,7 @@ func (a *analyser) visit(n *plan.Node, s scope) {
 
 func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 	if !streams(n) {
-		s.stopped, s.firstMatch, s.unread, s.overread, s.spare = false, false, 0, false, 0
+		s = s.readThrough()
 	}
 	switch {
 	case n.Relation != "" && n.Type != "ModifyTable":
@@ -104,6 +110,7 @@ func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
 		if inner.Loops != n.Loops && !sharesRows(n) {
 			s.driver = nil
 		}
+		a.countHashed(n, inner, s.readThrough())
 		a.visit(inner, s)
 	default:
 		a.visit(outer, s)
