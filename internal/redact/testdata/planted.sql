@@ -1,4 +1,5 @@
 -- Every string holds zqx, and every other kind of value something that the test knows to look for.
+-- A column's dates are few and far apart, or the stand-in of a later one could fall on the first by chance.
 CREATE EXTENSION citext;
 CREATE EXTENSION hstore;
 CREATE EXTENSION ltree;
@@ -75,7 +76,7 @@ SELECT 7710000000 + i * 1009, 'zqx' || floor(sqrt(i % 400)), initcap(name) || i 
        ROW('zqx street ' || i % 4, '1971-07-07', CASE WHEN i % 2 = 0 THEN 7719000 END)::address, words('zqxa' || i % 5, 'zqxb'),
        hstore('zqxkey', 'zqx' || i % 4), ('zqx.zqx' || i % 4)::ltree,
        8821000.25 + i % 250 * 1013, 8821.125 + i % 3 * 1000, 20 + i % 50, date '1982-08-21' + i % 3 * 1500,
-       now() - i * interval '61 minutes', daterange('1982-08-21', date '1982-08-21' + 2000 + i % 30),
+       now() - i * interval '61 minutes', daterange('1982-08-21', date '1982-08-21' + 2000 + i % 2),
        interval '8821 days' * (1 + i % 2), time '08:21:08.8821', 8821000::money
 FROM generate_series(1, 3000) i, LATERAL (SELECT (ARRAY['ann', 'bob', 'cyd'])[1 + i % 3]) n(name);
 INSERT INTO events SELECT 'zqx-visitor-' || i % 60, i % 12 FROM generate_series(1, 900) i;
