@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/copy/replay"
 	"github.com/pgrepro/pgrepro/internal/lab/report"
 	"github.com/pgrepro/pgrepro/internal/lab/verify"
 	"github.com/pgrepro/pgrepro/internal/record/workload"

@@ -9,7 +9,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/copy/replay"
 	"github.com/pgrepro/pgrepro/internal/lab/trial"
 	"github.com/pgrepro/pgrepro/internal/lab/verify"
 	"github.com/pgrepro/pgrepro/internal/record/plan"

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/pgrepro/pgrepro/internal/copy/copydb"
-	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/copy/replay"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/sql/sqlstate"

@@ -5,7 +5,7 @@ import (
 	"math"
 	"testing"
 
-	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/copy/replay"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/testkit/capturetest"
 	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"

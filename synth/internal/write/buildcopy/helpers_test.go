@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/pgrepro/pgrepro/internal/copy/copydb"
-	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/copy/replay"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"

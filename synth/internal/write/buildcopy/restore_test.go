@@ -10,7 +10,7 @@ import (
 
 	"github.com/pgrepro/pgrepro/internal/copy/copydb"
 	"github.com/pgrepro/pgrepro/internal/copy/localpg"
-	"github.com/pgrepro/pgrepro/internal/lab/replay"
+	"github.com/pgrepro/pgrepro/internal/copy/replay"
 	"github.com/pgrepro/pgrepro/internal/testkit/capturetest"
 	"github.com/pgrepro/pgrepro/internal/testkit/pgtest"
 	"github.com/pgrepro/pgrepro/synth/internal/write/buildcopy"
