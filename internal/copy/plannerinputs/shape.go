@@ -108,11 +108,18 @@ func (s *shaper) growIndexes(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if missing := index.Size.Pages - pages; missing > 0 {
-			s.dirty = true
-			if err := s.db.Run(ctx, grow(s.table.Name, copydb.Regclass(name), pages+min(missing, maxIndexPadding))); err != nil {
-				return err
-			}
+		missing := min(index.Size.Pages-pages, maxIndexPadding)
+		if missing <= 0 {
+			continue
+		}
+		var steps []copydb.Step
+		// The filler's keys are long, and could split the root. VACUUM takes the first half's out of it, and does not reuse their pages yet.
+		if missing > nearPages && index.Method == "btree" && MayGrowTall(s.table, index) {
+			steps = append(steps, grow(s.table.Name, copydb.Regclass(name), pages+missing/2), Vacuum(s.table.Name, false))
+		}
+		s.dirty = true
+		if err := s.db.Run(ctx, append(steps, grow(s.table.Name, copydb.Regclass(name), pages+missing))...); err != nil {
+			return err
 		}
 	}
 	return nil

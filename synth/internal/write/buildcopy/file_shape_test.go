@@ -100,6 +100,16 @@ func TestStaleStatisticsStayStale(t *testing.T) {
 	reproduces(t, open(t, replay.Location{URL: mirror(t, original, w)}), w)
 }
 
+// The filler that lengthens this index has longer keys than its rows, so all at once it would not fit under one root.
+func TestFillerAddsNoLevelToAnIndex(t *testing.T) {
+	original := production(t, `CREATE TABLE t (a int, b int, PRIMARY KEY (a, b));
+		INSERT INTO t SELECT a, b FROM generate_series(1, 7) b, generate_series(1, 14600) a ORDER BY b, a % 12, a`, `VACUUM ANALYZE`)
+	w := capturetest.Workload(t, original, `SELECT * FROM t WHERE a = 3 AND b = 2`)
+	url := mirror(t, original, w)
+	copytest.Same(t, original, url, copytest.Lengths)
+	samePlan(t, original, url, w.Queries[0].SQL)
+}
+
 // These indexes grew by inserts until their roots were nearly full. Built afresh, each would have a level more.
 func TestIndexHeights(t *testing.T) {
 	original := production(t, `
