@@ -39,6 +39,8 @@ func Emit(ctx context.Context, w *workload.Workload, files Files, options Option
 		return nil, err
 	case job.Scale < 1:
 		return nil, errScaleNeedsFiles
+	case job.Rounds > 0:
+		return nil, errRoundsNeedWholeCopy
 	}
 	shard, err := files.shard()
 	if err != nil {

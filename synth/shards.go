@@ -57,6 +57,8 @@ func (step Step) Run(ctx context.Context, w *workload.Workload, options Options)
 		return nil, err
 	case s.job.Scale < 1:
 		return nil, errScaleNeedsFiles
+	case s.job.Rounds > 0:
+		return nil, errRoundsNeedWholeCopy
 	case (s.URL == "") == (s.Dir == "") || s.Finish && s.Shards != 0:
 		return nil, errors.New("a step needs either a URL or a folder, and is either a shard or the finish")
 	}

@@ -37,6 +37,8 @@ type Options struct {
 	Solver string
 	// SliceRows is about the most rows that are fitted at once, which bounds memory. Zero means DefaultSliceRows.
 	SliceRows int64
+	// Rounds is how often the rows may be corrected by what the queries count on the loaded copy. Only Build and BuildPrivate take any.
+	Rounds int
 	// Bin is the folder of a private server's binaries. If empty, an installation is looked for.
 	Bin string
 	// AllowExtensions names extensions to install although PostgreSQL does not mark them as trusted.
@@ -122,6 +124,12 @@ func newJobFor(w *workload.Workload, options *Options, run fit) (*buildcopy.Job,
 	if options.SliceRows < leastSliceRows {
 		return nil, fmt.Errorf("a slice of %d rows is too small; the least is %d", options.SliceRows, leastSliceRows)
 	}
+	if options.Rounds < 0 || options.Rounds > maxRounds {
+		return nil, fmt.Errorf("%d rounds were asked for; give 0 to %d", options.Rounds, maxRounds)
+	}
+	if options.Rounds > 0 && options.Scale < 1 {
+		return nil, errRoundsNeedWholeCopy
+	}
 	if w.Catalog == nil {
 		return nil, errors.New("there are no captured queries to build a copy for")
 	}
@@ -136,7 +144,7 @@ func newJobFor(w *workload.Workload, options *Options, run fit) (*buildcopy.Job,
 	}
 	job := &buildcopy.Job{
 		Selected: len(options.Queries) > 0, Workload: w, Seed: options.Seed, Scale: options.Scale, Solver: options.Solver, SliceRows: options.SliceRows,
-		AllowExtensions: options.AllowExtensions, Progress: options.Progress,
+		Rounds: options.Rounds, AllowExtensions: options.AllowExtensions, Progress: options.Progress,
 	}
 	analysis := analyse.Workload(w, job.Scale)
 	job.Sizes, job.FullSizes = byName(analysis.Sizes), byName(analysis.FullSizes)
@@ -154,7 +162,8 @@ func newJobFor(w *workload.Workload, options *Options, run fit) (*buildcopy.Job,
 		}
 		defer restore()
 		return run(ctx, rowfit.Input{Workload: whole, Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
-			Solver: backEnd, Fitted: job.Stage("fitting", totalRows(job)), Ready: ready, Drafts: job.Drafts, Log: options.Log})
+			Solver: backEnd, Fitted: job.Stage("fitting", totalRows(job)), Ready: ready, Drafts: job.Drafts, Log: options.Log,
+			Rounds: job.Rounds, Observe: func(ctx context.Context) (*rowfit.Observation, error) { return observe(ctx, job, whole) }})
 	}
 	return job, nil
 }

@@ -54,6 +54,7 @@ they share into that file. Then it runs with each --shard, and last with --finis
 	flags.Float64Var(&c.options.Scale, "scale", 1, "`share` of the large tables' rows to generate; needs --out")
 	flags.StringVar(&c.options.Solver, "solver", "builtin", "`name` of the integer solver: builtin or cbc")
 	flags.Int64Var(&c.options.SliceRows, "slice-rows", synth.DefaultSliceRows, "most `rows` to fit at once; a larger database is fitted in slices, which bounds memory")
+	flags.IntVar(&c.options.Rounds, "rounds", 0, "run the queries on the loaded copy, and correct its rows by their counts up to `N` times")
 	flags.StringSliceVar(&c.options.AllowExtensions, "allow-extension", nil, "install this `extension` although PostgreSQL does not mark it as trusted")
 	flags.BoolVar(&c.explain, "explain", false, "print every constraint with its target and the count reached")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "print the tables, rows and disk needed, and build nothing")
@@ -129,6 +130,8 @@ func (c *synthCommand) check(cmd *cobra.Command) error {
 		return usageErrorf("--finish needs --fit FILE, and no --shard")
 	case c.files.Dir != "" && (typed("target") || typed("out")):
 		return usageErrorf("give only one of --target, --out and --emit")
+	case c.options.Rounds != 0 && (c.files.Dir != "" || c.fit != "" || c.options.Scale < 1):
+		return usageErrorf("--rounds runs the queries on the whole copy, so it does not go with --scale, --emit or --fit")
 	case c.dryRun:
 		return nil
 	case c.files.Dir == "":

@@ -49,6 +49,12 @@ func Open(ctx context.Context, at Location, log *slog.Logger) (*Copy, error) {
 	return c, nil
 }
 
+// Attach lets synth run queries on a copy that it is still building. The connections stay the caller's.
+func Attach(db *copydb.DB, record *copydb.Record) (c *Copy, detach func()) {
+	c = &Copy{Record: record, db: db}
+	return c, c.endSession
+}
+
 func (c *Copy) open(ctx context.Context, at Location, log *slog.Logger) (err error) {
 	if at.Dir == "" {
 		c.db, err = copydb.Connect(ctx, at.URL, log)

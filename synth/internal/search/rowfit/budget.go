@@ -41,6 +41,9 @@ func (f *fitter) newBudget(tasks schedule) *budget {
 // maxPaidCounts keeps a table's share within reason under a very large workload.
 const maxPaidCounts = 500
 
+// renew gives a further round of revisits as much as the first was sure to have.
+func (b *budget) renew() { b.spent.Store(int64(firstPassShare * float64(b.total))) }
+
 func (b *budget) spend(effort int64) { b.spent.Add(effort) }
 
 func (b *budget) left() int64 { return max(b.total-b.spent.Load(), 0) }

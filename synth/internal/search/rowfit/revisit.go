@@ -41,7 +41,8 @@ type openTable struct {
 
 // revisit goes back to the open tables that a missed count reads, now with every count that reads them, and to the most promising first.
 // Their keys stay where they are, since other tables hold them. Of the sliced tables it sees the first slice.
-func (f *fitter) revisit(ctx context.Context) error {
+// It hands over the open tables that differ from their drafts, and reports whether there were any.
+func (f *fitter) revisit(ctx context.Context) (changed bool, err error) {
 	f.freezeKeys()
 	f.setbacks = map[*livecount.Tally]int{}
 	open, blocks := f.openTables()
@@ -56,7 +57,7 @@ func (f *fitter) revisit(ctx context.Context) error {
 			break
 		}
 		if err := f.makeVisit(ctx, best, blocks); err != nil {
-			return err
+			return false, err
 		}
 	}
 	for _, t := range open {
@@ -65,10 +66,11 @@ func (f *fitter) revisit(ctx context.Context) error {
 			continue
 		}
 		if err := f.Ready(t.Dataset()); err != nil {
-			return err
+			return false, err
 		}
+		changed = true
 	}
-	return nil
+	return changed, nil
 }
 
 // openTables also returns the first slice's part of each count.

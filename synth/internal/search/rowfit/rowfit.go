@@ -46,7 +46,10 @@ type Input struct {
 	Ready func(dataset.Table) error
 	// Drafts lets Ready have a table early that will probably not change. If it does change, Ready is called for it again.
 	Drafts bool
-	Log    *slog.Logger
+	// Observe runs the queries on what Ready was given. It is called if there are Rounds, which take Drafts.
+	Observe func(context.Context) (*Observation, error)
+	Rounds  int
+	Log     *slog.Logger
 }
 
 // database is what all slices have in common.
@@ -98,6 +101,9 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 	if err == nil {
 		err = f.fitAll(ctx)
 	}
+	if err == nil && in.Rounds > 0 {
+		err = f.closeLoop(ctx)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -139,7 +145,8 @@ func (f *fitter) fitFirst(ctx context.Context) error {
 	if err := f.tasks.run(ctx, f.finishTable); err != nil {
 		return err
 	}
-	return f.revisit(ctx)
+	_, err := f.revisit(ctx)
+	return err
 }
 
 // finishTable fits the current slice of a table, and hands a whole table over if it is then final.

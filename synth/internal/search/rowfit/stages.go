@@ -75,7 +75,7 @@ func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error
 	f.budget.spend(min(spent, f.budget.perTable[t.Def]))
 	task.missed = slices.ContainsFunc(state.Tallies, func(t *livecount.Tally) bool { return t.Firmness == view.Observed && t.Severity() > farOff })
 	for _, d := range task.duties {
-		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "of", d.tally.Constraint, "error", d.tally.Err)
+		f.Log.Debug("counted", "count", d.tally.Count, "miss", d.tally.Miss(), "steps", d.tally.CountingSteps, "of", d.tally.Constraint, "error", d.tally.Err)
 		if d.last && d.final {
 			f.warnIfBroken(d.tally)
 		}

@@ -38,6 +38,9 @@ type Job struct {
 	Sharded bool
 	// Drafts is set by Build. Invent may then hand a table over before it is final, and again if it changes.
 	Drafts bool
+	// Rounds is how often Invent may correct the rows after Rehearse has run the queries on those handed over. Build sets Rehearse.
+	Rounds   int
+	Rehearse func(context.Context, []*workload.Query) ([]*workload.Query, error)
 	// Sizes holds the rows to load into each table, and FullSizes those at scale 1.
 	Sizes, FullSizes map[catalog.Name]int64
 	AllowExtensions  []string
@@ -94,7 +97,7 @@ func (j *Job) resume(ctx context.Context, db *copydb.DB, record *copydb.Record) 
 	case record.State.Finished():
 		return errors.New("the target is not empty (it holds a finished copy), and was left untouched: name an empty database or folder")
 	case record.Fingerprint != j.Fingerprint():
-		return errors.New("the target holds a half-built copy of other captures, or from another version, seed, scale, solver, slice size or use of --fit: repeat that command, or name an empty database or folder")
+		return errors.New("the target holds a half-built copy of other captures, or from another version, seed, scale, solver, slice size, number of rounds or use of --fit: repeat that command, or name an empty database or folder")
 	}
 	return db.Login(ctx, record.Owner)
 }
@@ -176,7 +179,7 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record, on
 			defer loader.Slots.Release(1)
 		}
 		var latest sync.Map // by name, a channel that is closed when the table's last load is over
-		outcomes, err = j.Fit(ctx, db, func(table dataset.Table) error {
+		ready := func(table dataset.Table) error {
 			name, over := table.Definition().Name, make(chan struct{})
 			draft, again := latest.Swap(name, over)
 			_, done := record.Loaded[name.SQL()]
@@ -184,13 +187,23 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record, on
 				defer close(over)
 				if again { // whatever is loaded may be the draft
 					<-draft.(chan struct{})
-				} else if done {
+				} else if done && j.Rounds == 0 { // else it may be of a later round
 					return nil
 				}
 				return one(loader, ctx, table)
 			})
 			return ctx.Err()
-		})
+		}
+		j.Rehearse = func(ctx context.Context, queries []*workload.Query) ([]*workload.Query, error) {
+			if err := j.giveEmpty(&latest, ready); err != nil {
+				return nil, err
+			}
+			for _, over := range latest.Range {
+				<-over.(chan struct{})
+			}
+			return rehearse(ctx, db, queries)
+		}
+		outcomes, err = j.Fit(ctx, db, ready)
 		return err
 	})
 	err := group.Wait()
@@ -212,14 +225,19 @@ func (j *Job) Fit(ctx context.Context, db *copydb.DB, ready func(dataset.Table) 
 	if err != nil {
 		return nil, err
 	}
+	return outcomes, j.giveEmpty(&given, ready)
+}
+
+// giveEmpty hands over the tables that have not been given, with no rows.
+func (j *Job) giveEmpty(given *sync.Map, ready func(dataset.Table) error) error {
 	for _, table := range j.Workload.Catalog.Tables {
 		if _, ok := given.Load(table.Name); !ok && table.HoldsRows() {
 			if err := ready(empty{table}); err != nil {
-				return nil, err
+				return err
 			}
 		}
 	}
-	return outcomes, nil
+	return nil
 }
 
 // Stage returns a function that adds rows to a stage's progress.

@@ -27,7 +27,7 @@ func (j *Job) Fingerprint() string {
 		sample.Calls, sample.Total, sample.Worst = 0, 0, 0
 		_ = encoder.Encode(sample)
 	}
-	_, _ = fmt.Fprintln(hash, fitVersion, j.Seed, j.Scale, j.Solver, j.SliceRows, j.Sharded)
+	_, _ = fmt.Fprintln(hash, fitVersion, j.Seed, j.Scale, j.Solver, j.SliceRows, j.Sharded, j.Rounds)
 	return hex.EncodeToString(hash.Sum(nil))
 }
 
