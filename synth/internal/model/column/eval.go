@@ -50,7 +50,8 @@ func (o *Oracle) eval(ctx context.Context, d *Domain, sql string) ([]float64, er
 		return nil, err
 	}
 	e := &evaluation{oracle: o, domain: d, sql: sql, read: numberReader(typeName), results: make([]float64, d.Len())}
-	stepwise := expression.OnlyCompares() && d.orderedLikeServer(expression.Casts())
+	stepwise := expression.OnlyCompares() && d.orderedLikeServer(expression.Casts()) ||
+		slices.Contains([]string{"date", "timestamp", "timestamptz"}, d.typ.builtin()) && expression.ComparesPeriods()
 	switch {
 	case typeName != "bool" || d.Len() <= 4*probesPerStretch:
 		return e.results, e.all(ctx, []stretch{{0, uint32(d.Len())}})

@@ -107,6 +107,22 @@ func TestLongDomainsAreProbed(t *testing.T) {
 	}
 }
 
+// A test of a moment's day or month is asked of few values. COALESCE makes the server answer for each.
+func TestPeriodsAreFoundByTheirEnds(t *testing.T) {
+	f := newFixture(t)
+	for _, typeSQL := range []string{"timestamptz", "timestamp", "date"} {
+		d := f.build(f.original(typeSQL, "timestamp '2020-01-01' + i * interval '7 hours'", 9000))
+		for _, sql := range []string{
+			"date_trunc('day', §) = '2021-03-04'", "(§)::date IN ('2020-05-06', '2020-05-08')", "date_trunc('month', §) <> '2022-02-01' AND § > '2022-02-10'",
+			"date_trunc('week', §) <= '2021-03-04'", "date_trunc('day', §) = '2021-03-01' OR date_trunc('month', §) > '2021-03-01'",
+		} {
+			if got, want := f.eval(d, over(sql))[1:], f.eval(d, over("COALESCE("+sql+")"))[1:]; !slices.Equal(got, want) || !slices.Contains(want, 1) {
+				t.Errorf("%s over %s: the results differ, or none passes", sql, typeSQL)
+			}
+		}
+	}
+}
+
 func TestShares(t *testing.T) {
 	f := newFixture(t)
 	parent := f.original("bigint", "i", 5000)

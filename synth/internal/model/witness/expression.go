@@ -8,6 +8,7 @@
 package witness
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -101,11 +102,38 @@ func logicalParts(node *pg.Node) (parts []*pg.Node) {
 
 // OnlyCompares reports whether the expression only compares the column, perhaps cast, with constants.
 func (e *Expression) OnlyCompares() bool {
+	return e.compares(func(operand *pg.Node) bool {
+		inner, _ := uncast(operand)
+		return e.isColumn(inner)
+	})
+}
+
+// ComparesPeriods reports whether it only compares a moment with constants, as it is or cut down to one kind of period, such as its day.
+// Its result then changes at most once between two constants.
+func (e *Expression) ComparesPeriods() bool {
+	var period string
+	return e.compares(func(operand *pg.Node) bool {
+		if e.isColumn(operand) {
+			return true
+		}
+		inner, casts := uncast(operand)
+		if args := inner.GetFuncCall().GetArgs(); sqltext.LastName(inner.GetFuncCall().GetFuncname()) == "date_trunc" && len(args) == 2 && !sqltext.HasColumn(args[0]) {
+			var within []string
+			inner, within = uncast(args[1])
+			casts = append(casts, within...)
+		}
+		text, err := sqltext.DeparseExpression(operand)
+		period = cmp.Or(period, text)
+		return err == nil && text == period && e.isColumn(inner) && !slices.ContainsFunc(casts, func(cast string) bool { return cast != "date" && cast != "timestamptz" })
+	})
+}
+
+// compares reports whether all the expression's tests compare constants with an operand that is accepted.
+func (e *Expression) compares(accepted func(operand *pg.Node) bool) bool {
 	found, pure := tests(e.root)
 	return pure && !slices.ContainsFunc(found, func(t test) bool {
-		inner, _ := uncast(t.operand)
 		collated := slices.ContainsFunc(t.others, func(other *pg.Node) bool { return other.GetCollateClause() != nil })
-		return !e.isColumn(inner) || collated || t.member || !isComparison(t.operator) && t.operator != nullTest
+		return !accepted(t.operand) || collated || t.member || !isComparison(t.operator) && t.operator != nullTest
 	})
 }
 
