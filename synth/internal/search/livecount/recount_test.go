@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
 	"github.com/pgrepro/pgrepro/synth/internal/search/searchtest"
@@ -37,6 +38,7 @@ func TestKeptCountsEqualARecountAfterAnyMoves(t *testing.T) {
 			if kept == 0 {
 				t.Fatalf("seed %d: no move was kept in round %d", seed, round)
 			}
+			rearrange(scene, random, round%2 == 0)
 			scene.Refresh()
 			checkIndexes(t, scene)
 			rows := scene.Rows(t)
@@ -49,6 +51,21 @@ func TestKeptCountsEqualARecountAfterAnyMoves(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+// rearrange shuffles a dimension and counts anew. It may then take that back, which must need no counting.
+func rearrange(scene *searchtest.Scene, random *rand.Rand, takeBack bool) {
+	dim := scene.Table.Dims[1+random.IntN(len(scene.Table.Dims)-1)]
+	undo := scene.Rearrange([]*table.Dim{dim}, func() {
+		random.Shuffle(scene.Table.Rows, func(i, j int) {
+			x, y := dim.Codes.Get(int32(i)), dim.Codes.Get(int32(j))
+			dim.Codes.Set(int32(i), y)
+			dim.Codes.Set(int32(j), x)
+		})
+	})
+	if scene.Start(func(*livecount.Tally) bool { return true }); takeBack {
+		undo()
 	}
 }
 

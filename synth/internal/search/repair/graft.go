@@ -31,8 +31,8 @@ func (p *pursuit) graft(counted func(*livecount.Tally) bool) {
 	if w == nil {
 		return
 	}
-	before := p.burden(1)
-	undo := p.rearrange([]*table.Dim{w.dim}, func() {
+	before := p.burden(counted, 1, math.Inf(1))
+	undo := p.state.Rearrange([]*table.Dim{w.dim}, func() {
 		w.prune(p.search)
 		for range w.deepest + 64 {
 			if !w.moveBest() {
@@ -40,10 +40,10 @@ func (p *pursuit) graft(counted func(*livecount.Tally) bool) {
 			}
 		}
 	})
-	if p.state.Start(counted); p.burden(1) > before {
+	if p.burden(counted, 1, before) > before {
 		undo()
-		p.state.Start(counted)
 	}
+	p.state.Start(counted)
 	delete(p.crowds, w.dim)
 }
 

@@ -91,11 +91,10 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 	}
 	// Counts over very large groups join in last, since they would make every change slow.
 	dear := slices.DeleteFunc(slices.Clone(state.Tallies), func(tally *livecount.Tally) bool { return !state.Dear(tally) })
-	s.start(func(tally *livecount.Tally) bool { return !slices.Contains(dear, tally) })
+	light := func(tally *livecount.Tally) bool { return !slices.Contains(dear, tally) }
+	s.start(light)
 	if s.rounds(ctx); len(dear) > 0 {
-		s.end += limits.Effort / 3
-		s.start(func(*livecount.Tally) bool { return true })
-		s.rounds(ctx)
+		s.joinDear(ctx, light)
 	}
 	for _, p := range s.pursuits {
 		if p.conclude(); p.spent > 0 {
@@ -103,6 +102,22 @@ func Run(ctx context.Context, state *livecount.State, random *rand.Rand, log *sl
 		}
 	}
 	return s.effort(), cmp.Or(ctx.Err(), state.Err())
+}
+
+// joinDear adds the costly counts to the search. What their ties undo is mended first, while they rest.
+func (s *search) joinDear(ctx context.Context, light func(*livecount.Tally) bool) {
+	all, before := func(*livecount.Tally) bool { return true }, s.effort()
+	s.state.Start(all)
+	tied := s.makeTies(light)
+	if s.end += s.effort() - before; tied {
+		s.state.Rest(func(tally *livecount.Tally) bool { return !light(tally) })
+		s.start(light)
+		s.end = s.effort() + s.Effort/2
+		s.rounds(ctx)
+	}
+	s.end += s.Effort / 3
+	s.start(all)
+	s.rounds(ctx)
 }
 
 // keepRules mends keys and CHECKs before any costly count is begun, since a change that is dear to measure is refused.
@@ -130,22 +145,6 @@ func (s *search) start(chosen func(*livecount.Tally) bool) {
 	s.makeTies(chosen)
 	s.state.Start(chosen)
 	s.end += s.effort() - before
-}
-
-// rearrange changes some dimensions in bulk, and returns what gives them their codes back.
-func (s *search) rearrange(dims []*table.Dim, change func()) (undo func()) {
-	former := make([]table.Codes, len(dims))
-	for i, dim := range dims {
-		former[i] = dim.Codes.Clone()
-	}
-	s.state.Rearrange(dims, change)
-	return func() {
-		s.state.Rearrange(dims, func() {
-			for i, dim := range dims {
-				dim.Codes.CopyFrom(former[i])
-			}
-		})
-	}
 }
 
 func (s *search) rounds(ctx context.Context) {

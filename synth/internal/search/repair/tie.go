@@ -30,8 +30,8 @@ type tie struct {
 	groups int
 }
 
-// makeTies tries them for the counts that are far off. It leaves those that they bear on uncounted.
-func (s *search) makeTies(counted func(*livecount.Tally) bool) {
+// makeTies tries them for the counts that are far off. It leaves those that they bear on uncounted, and reports whether it made any.
+func (s *search) makeTies(counted func(*livecount.Tally) bool) (tied bool) {
 	ties := map[*pursuit][]tie{}
 	var due []*pursuit
 	for _, p := range s.pursuits {
@@ -46,9 +46,10 @@ func (s *search) makeTies(counted func(*livecount.Tally) bool) {
 	slices.SortStableFunc(due, func(a, b *pursuit) int { return cmp.Compare(ties[b][0].groups, ties[a][0].groups) })
 	for _, p := range due {
 		if p.recount(); p.needsTie() {
-			p.tieBest(ties[p], counted)
+			tied = p.tieBest(ties[p], counted) || tied
 		}
 	}
+	return tied
 }
 
 func (p *pursuit) recount() { p.state.Start(func(t *livecount.Tally) bool { return t == p.tally }) }
@@ -124,7 +125,7 @@ func (s *search) canTie(t tie, dim *table.Dim) bool {
 }
 
 // tieBest counts with each tie made in full, and makes the best for as many groups as it takes.
-func (p *pursuit) tieBest(ties []tie, counted func(*livecount.Tally) bool) {
+func (p *pursuit) tieBest(ties []tie, counted func(*livecount.Tally) bool) bool {
 	miss, count, work, claimed := p.tally.Miss(), p.tally.Count, p.work(), claim(p.tally)
 	var best tie
 	most := 0.5 // of the miss
@@ -143,28 +144,42 @@ func (p *pursuit) tieBest(ties []tie, counted func(*livecount.Tally) bool) {
 		}
 	}
 	if best.key == nil {
-		return
+		return false
 	}
-	p.state.Start(counted)
-	before := p.burden(work)
+	allowed := p.burden(counted, work, math.Inf(1)) - 0.25*claimed
 	// Changing a few rows undoes a little too much sooner than it makes up for too little.
 	const margin = 1.02
 	undo := p.makeTie(best, margin/most)
-	if p.state.Start(counted); p.burden(work) > before-0.25*claimed {
-		p.log.Debug("tied not", "key", best.key.Column.Name, "before", before, "after", p.burden(work), "count", p.tally.Constraint)
+	if after := p.burden(counted, work, allowed); after > allowed {
+		p.log.Debug("tied not", "key", best.key.Column.Name, "allowed", allowed, "after", after, "count", p.tally.Constraint)
 		undo()
-		return
+		return false
 	}
 	for _, dim := range best.dims {
 		dim.Follows = cmp.Or(dim.Follows, best.key)
 	}
 	p.log.Debug("tied", "key", best.key.Column.Name, "share", math.Min(1, margin/most), "count", p.tally.Constraint)
+	return true
 }
 
-// burden sums the claims of all misses. One that takes fewer changes than those counts for less.
-func (s *search) burden(changes float64) (sum float64) {
-	for _, p := range s.pursuits {
-		sum += claim(p.tally) * min(1, p.work()/changes)
+// burden sums the claims of its own miss and the chosen ones, the cheapest to count first, until that passes a limit.
+// One that takes fewer changes than those counts for less.
+func (p *pursuit) burden(chosen func(*livecount.Tally) bool, changes, limit float64) (sum float64) {
+	steps := func(other *pursuit) int64 {
+		if other.tally.Counted() {
+			return 0
+		}
+		return other.tally.CountingSteps
+	}
+	judges := slices.DeleteFunc(slices.Clone(p.pursuits), func(other *pursuit) bool { return other != p && !chosen(other.tally) })
+	slices.SortStableFunc(judges, func(a, b *pursuit) int { return cmp.Compare(steps(a), steps(b)) })
+	for _, judge := range judges {
+		if !judge.tally.Counted() {
+			judge.recount()
+		}
+		if sum += claim(judge.tally) * min(1, judge.work()/changes); sum > limit {
+			break
+		}
 	}
 	return sum
 }
@@ -183,7 +198,7 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 		}
 	}
 	s.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
-	return s.rearrange(t.dims, func() {
+	return s.state.Rearrange(t.dims, func() {
 		for _, dim := range t.dims {
 			order, mixed := make([]uint64, 0, len(groups)), mixedGroups(dim, t.key, models)
 			for i, group := range groups {

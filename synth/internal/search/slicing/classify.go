@@ -92,13 +92,15 @@ func (p *Plan) joinsByKey(block *view.Block, child, parent *view.Source) bool {
 // sharesHome reports whether two sources are equated on values that each belong to one slice.
 func (p *Plan) sharesHome(block *view.Block, x, y *view.Source) bool {
 	return slices.ContainsFunc(block.Conds, func(cond *view.Expr) bool {
-		homes := map[*view.Source][]tableColumn{}
-		for _, member := range cond.Args {
-			if cond.Op == view.Equal && member.Plain() {
-				homes[member.Source] = append(homes[member.Source], p.homes(member)...)
+		homesOf := func(source *view.Source) (homes []tableColumn) {
+			for _, member := range cond.Args {
+				if cond.Op == view.Equal && member.Source == source && member.Plain() {
+					homes = append(homes, p.homes(member)...)
+				}
 			}
+			return homes
 		}
-		return slices.ContainsFunc(homes[x], func(home tableColumn) bool { return slices.Contains(homes[y], home) })
+		return slices.ContainsFunc(homesOf(x), func(home tableColumn) bool { return slices.Contains(homesOf(y), home) })
 	})
 }
 

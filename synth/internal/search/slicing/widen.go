@@ -55,7 +55,7 @@ func (p *Plan) candidates(block *view.Block) (tables []*catalog.Table, columns [
 				continue
 			}
 			column := tableColumn{member.Source.Table, member.Column}
-			if tables = append(tables, p.ancestors(column)...); !p.separators[column] && p.valuesToSeparate(column) > 0 {
+			if tables = append(tables, p.ancestors(column)...); !p.separators[column] && !slices.Contains(columns, column) && p.valuesToSeparate(column) > 0 {
 				columns = append(columns, column)
 			}
 		}
