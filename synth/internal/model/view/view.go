@@ -75,7 +75,7 @@ const (
 	Quantile  Op = "quantile"  // the output that a share Args[0] of them do not exceed
 	First     Op = "first"
 	Lookup    Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
-	Misses    Op = "misses" // how many rows come before the first whose output is true
+	Misses    Op = "misses" // how many rows come before the first whose output is true; further outputs order the rows
 	Prefix    Op = "prefix" // whether Args sort no later than the outputs of the Value-th row
 	// Frame sums the last output of the rows from Args[0] to Args[1] places after those whose first outputs equal the other Args.
 	Frame Op = "frame"
@@ -105,9 +105,6 @@ const OfSample = 1
 
 // OfTruths is the Value of a Min or a Max over conditions.
 const OfTruths = 2
-
-// LastFirst is the Value of a Misses whose rows are tried against their physical order.
-const LastFirst = -1
 
 // Interpolated is the Value of a Quantile that may lie between two outputs.
 const Interpolated = 1

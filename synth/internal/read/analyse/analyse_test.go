@@ -25,7 +25,9 @@ func snapshot() *catalog.Snapshot {
 		}
 		return t
 	}
-	return &catalog.Snapshot{Tables: []*catalog.Table{table("a"), table("b")}}
+	keyed := table("keyed")
+	keyed.Indexes = []*catalog.Index{{Name: "keyed_pkey", Method: "btree", Unique: true, Keys: []catalog.IndexKey{{Column: "id"}}}}
+	return &catalog.Snapshot{Tables: []*catalog.Table{table("a"), table("b"), keyed}}
 }
 
 func analysed(sql, root string) []string {

@@ -24,10 +24,12 @@ type branch struct {
 	conds   []*view.Expr
 	weights []*view.Expr
 	// ids tell its rows apart: the positions of its sources, or the keys of the groups that they were merged into.
-	ids    []*view.Expr
-	names  *binding
-	groups []*grouping
-	window *window
+	ids []*view.Expr
+	// blurred is set if the ids do not, as when groups have an aggregate among their keys.
+	blurred bool
+	names   *binding
+	groups  []*grouping
+	window  *window
 	// output is the top operator's output list, in terms of names.
 	output []string
 	// share is the branch's expected part of the union.
@@ -41,6 +43,8 @@ type binding struct {
 	alias string
 	// member marks a child of an Append, which its parents call by the partitioned table's alias.
 	member bool
+	// text, if set, is an expression that the plan prints in place of a union's column, whose name is then made up.
+	text string
 	// source is set when the alias is a table.
 	source  *view.Source
 	resolve func(column string) (*view.Expr, error)
@@ -49,7 +53,7 @@ type binding struct {
 
 // nested starts a subquery that sees the branch's names.
 func (b branch) nested() branch {
-	return branch{names: b.names, groups: b.groups, share: 1, workTable: b.workTable}
+	return branch{names: b.names, groups: b.groups, window: b.window, share: 1, workTable: b.workTable}
 }
 
 func (b branch) where(conds ...*view.Expr) branch {
@@ -74,8 +78,19 @@ func (b branch) join(inner branch) branch {
 	inner.conds = slices.Concat(b.conds, inner.conds)
 	inner.weights = slices.Concat(b.weights, inner.weights)
 	inner.ids = slices.Concat(b.ids, inner.ids)
+	inner.blurred = inner.blurred || b.blurred
 	inner.share *= b.share
 	return inner
+}
+
+// identified reports whether each of its ids stands for one row: weights merge rows, and none repeats them.
+func (b branch) identified() bool {
+	return !b.blurred && !slices.ContainsFunc(b.weights, func(e *view.Expr) bool { return e.Op != view.Divide })
+}
+
+// uniqueBy reports whether no two of its rows can have the same keys.
+func (b branch) uniqueBy(keys []*view.Expr) bool {
+	return b.identified() && b.block().Determines(keys, b.ids)
 }
 
 // rebind changes each binding that is newer than since.

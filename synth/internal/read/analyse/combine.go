@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -169,6 +170,17 @@ func (a *analyser) combineOperator(tree *pg.Node, node *pg.A_Expr, b branch) (*v
 		return a.applyToNumbers(view.Op(name), b, left, right)
 	case name == "&&" || name == "@>" || name == "<@":
 		return a.combineRanges(name, left, right, b)
+	case name == "@@" && len(soughtWords(right)) > 1: // each may be in another column
+		var searches []*pg.Node
+		for _, word := range soughtWords(right) {
+			search := proto.CloneOf(tree)
+			search.GetAExpr().GetRexpr().GetTypeCast().Arg = pg.MakeAConstStrNode(strings.TrimPrefix(word, "!"), 0)
+			if strings.HasPrefix(word, "!") {
+				search = pg.MakeBoolExprNode(pg.BoolExprType_NOT_EXPR, []*pg.Node{search}, 0)
+			}
+			searches = append(searches, search)
+		}
+		return a.apply(view.And, b, searches...)
 	case slices.Contains([]string{"~~", "~~*", "~", "~*", "@@"}, name):
 		return a.combineSearch(tree, b)
 	}
@@ -224,6 +236,15 @@ func (a *analyser) combineMembership(node *pg.A_Expr, b branch) (*view.Expr, err
 	}
 	// Positions past the array's end are NULL, and must not make the result so.
 	return negatedIf(all, view.Apply(view.Coalesce, found, view.Num(0))), nil
+}
+
+// soughtWords splits a constant tsquery that asks for all of some words or phrases.
+func soughtWords(query *pg.Node) []string {
+	text := stringConstant(query.GetTypeCast().GetArg())
+	if sqltext.LastName(query.GetTypeCast().GetTypeName().GetNames()) != "tsquery" || strings.ContainsAny(text, "|(") {
+		return nil
+	}
+	return strings.Split(text, " & ")
 }
 
 // combineSearch treats a search in concatenated text columns as a search in each of them.

@@ -30,9 +30,8 @@ func (a *analyser) describeDerived(n *plan.Node, in branch) ([]branch, error) {
 // derivedNames binds a derived table's columns to its body's outputs. The plan does
 // not say which is which, so the position comes from the statement, or else the names must match.
 func (a *analyser) derivedNames(alias, name string, body branch) binding {
-	columns := a.statement.headings.of(name)
 	return binding{alias: alias, resolve: func(column string) (*view.Expr, error) {
-		position := slices.Index(columns, column)
+		position := a.statement.headings.position(name, column, len(body.output))
 		if position < 0 {
 			position = slices.IndexFunc(body.output, func(text string) bool { return a.outputName(text) == column })
 		}

@@ -3,7 +3,9 @@ package analyse
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"slices"
+	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
@@ -27,11 +29,10 @@ var leastInputs = map[string]int{
 func (a *analyser) describe(n *plan.Node, in branch) ([]branch, error) {
 	out, err := a.describeUncut(n, in)
 	if count, cut := a.prefixes[n]; cut && err == nil {
-		if len(out) != 1 {
-			return nil, errors.New("it reads only the start of a union")
-		}
-		first, err := a.amongFirst(n, out[0], count)
-		return []branch{out[0].where(first)}, err
+		return expand(out, func(b branch) ([]branch, error) {
+			first, err := a.amongFirst(n, b, count)
+			return []branch{b.where(first)}, err
+		})
 	}
 	if stop := a.stops[n]; stop != nil && err == nil {
 		return a.readBefore(stop, out)
@@ -166,6 +167,8 @@ func (a *analyser) describeAppend(n *plan.Node, in branch) ([]branch, error) {
 			b = b.rebind(in.names, func(name binding) binding { name.member = true; return name })
 			if i > 0 && len(all) > 0 && (child.Alias == "" || withoutSuffix(child.Alias) != withoutSuffix(children[0].Alias)) {
 				b = a.bindLike(b, all[0].output)
+			} else if len(children) > 1 { // a group's members are each asked by the same names
+				b = a.bindLike(b, a.onlyExpressions(b.output))
 			}
 			all = append(all, b)
 		}
@@ -176,21 +179,62 @@ func (a *analyser) describeAppend(n *plan.Node, in branch) ([]branch, error) {
 	return all, nil
 }
 
-// bindLike lets the column references in model stand for the branch's outputs, by position.
+// bindLike lets the outputs in model stand for the branch's own, by position.
 func (a *analyser) bindLike(b branch, model []string) branch {
 	own := b
 	for i, text := range model[:min(len(model), len(b.output))] {
 		tree, err := a.parse(text)
-		if err != nil || tree.GetColumnRef() == nil {
+		if err != nil || text == "" {
 			continue
 		}
-		alias, name := referenceName(tree.GetColumnRef())
-		b = b.bind(binding{alias: alias, resolve: func(column string) (*view.Expr, error) {
+		var like binding
+		var name string
+		if like.alias, name = referenceName(tree.GetColumnRef()); tree.GetColumnRef() == nil {
+			like.alias, like.text, name = fmt.Sprintf("union %x", crc32.ChecksumIEEE([]byte(text))), text, unionColumn
+		}
+		like.resolve = func(column string) (*view.Expr, error) {
 			if column != name {
 				return nil, errUnknownName
 			}
 			return a.value(own.output[i], own)
-		}})
+		}
+		b = b.bind(like)
 	}
 	return b
+}
+
+// onlyExpressions blanks the outputs that are columns.
+func (a *analyser) onlyExpressions(outputs []string) []string {
+	outputs = slices.Clone(outputs)
+	for i, text := range outputs {
+		if a.outputName(text) != "" {
+			outputs[i] = ""
+		}
+	}
+	return outputs
+}
+
+const unionColumn = "output"
+
+// withUnionColumns puts names in place of the expressions that stand for them, which a plan prints in brackets of their own.
+func withUnionColumns(text string, b branch) string {
+	var likes []*binding
+	for name := b.names; name != nil; name = name.next {
+		if name.text != "" && strings.Contains(text, name.text) {
+			likes = append(likes, name)
+		}
+	}
+	slices.SortStableFunc(likes, func(x, y *binding) int { return len(y.text) - len(x.text) }) // one may hold another
+	for _, like := range likes {
+		pieces := strings.Split(text, "("+like.text+")")
+		text = pieces[0]
+		for _, piece := range pieces[1:] {
+			if text == "" || strings.ContainsAny(text[len(text)-1:], "( [") { // else they are a call's brackets
+				text += catalog.Quote(like.alias) + "." + unionColumn + piece
+			} else {
+				text += "(" + like.text + ")" + piece
+			}
+		}
+	}
+	return text
 }

@@ -164,7 +164,7 @@ func (a *analyser) place(keys []string, b branch) ([]*view.Expr, error) {
 	if len(b.weights) == 0 {
 		return a.position(keys, b)
 	}
-	if len(b.ids) == 0 || slices.ContainsFunc(b.ids, func(id *view.Expr) bool { return id.Op == view.RowID }) {
+	if len(b.ids) == 0 || !b.identified() {
 		return nil, errNoOrder
 	}
 	b.sources = nil
@@ -183,12 +183,13 @@ func (a *analyser) amongFirst(input *plan.Node, b branch, count float64) (*view.
 	if err != nil {
 		return nil, err
 	}
-	if len(all) != 1 || len(all[0].weights) > 0 {
-		return nil, errNoOrder
-	}
 	return among(all, b, count, func(row branch) ([]*view.Expr, error) {
-		row.sources = row.sources[len(row.sources)-len(all[0].sources):]
-		return a.position(a.sortKeys(input), row)
+		if len(row.sources) < len(all[0].sources) || len(row.ids) < len(all[0].ids) {
+			return nil, errNoOrder
+		}
+		row.sources, row.ids = row.sources[len(row.sources)-len(all[0].sources):], row.ids[len(row.ids)-len(all[0].ids):]
+		row.weights = all[0].weights
+		return a.place(a.sortKeys(input), row)
 	})
 }
 
@@ -196,9 +197,12 @@ var errNoOrder = errors.New("the order of its rows is not modelled")
 
 // among returns the condition that b's row has a place no later than the first count of all.
 func among(all []branch, b branch, count float64, place func(branch) ([]*view.Expr, error)) (*view.Expr, error) {
+	if len(all) == 0 || len(all) > maxGroupedBranches {
+		return nil, errNoOrder
+	}
 	own, err := place(b)
-	if err != nil || len(all) == 0 || len(all) > maxGroupedBranches {
-		return nil, cmp.Or(err, errNoOrder)
+	if err != nil {
+		return nil, err
 	}
 	first := &view.Expr{Op: view.Prefix, Args: own, Value: count, Distinct: len(all[0].weights) > 0}
 	for _, row := range all {

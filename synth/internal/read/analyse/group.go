@@ -85,6 +85,13 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 	if len(rows) > maxGroupedBranches {
 		return nil, errors.New("it uses groups over too many partitions")
 	}
+	if len(rows) == 1 && len(rows[0].weights) == 0 {
+		if ids, err := a.values(keys, rows[0]); err == nil && rows[0].uniqueBy(ids) {
+			b, group := in.join(rows[0]), soleMember(rows[0])
+			group.countsRows, b.groups = countsRows(n), append(slices.Clip(b.groups), group)
+			return []branch{b}, nil
+		}
+	}
 	return expand(rows, func(row branch) ([]branch, error) {
 		group := &grouping{members: func() ([]branch, error) { return a.sameGroup(child, in, row, keys) }}
 		group.steady, group.countsRows = groupSize(n) >= largeGroup && n.Filter == "", countsRows(n)
@@ -105,6 +112,8 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 		}
 		if ids, err := a.values(keys, row); err == nil && !slices.ContainsFunc(ids, (*view.Expr).Correlated) {
 			b.ids = slices.Concat(in.ids, ids)
+		} else {
+			b.blurred = true
 		}
 		b.groups = append(slices.Clip(b.groups), group)
 		return []branch{b}, nil

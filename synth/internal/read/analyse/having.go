@@ -11,10 +11,19 @@ import (
 // Groups are worth running totals from totalledGroup rows each, and have the memory for them up to totalledGroups.
 const totalledGroup, totalledGroups = 2, 500_000
 
+// countHaving counts the groups that pass, and on their own the few that fail: a small miss of all groups is a large one of those.
 func (a *analyser) countHaving(n *plan.Node, s scope) {
 	if n.Filter == "" {
 		return
 	}
+	if a.countPassing(n, s); n.Loops == 1 && !s.stopped && n.RemovedByFilter < fewRejected*n.Rows.Mean && len(n.GroupingSets) == 0 {
+		failing := a.variant(n)
+		failing.Filter, failing.Rows.Mean, failing.RemovedByFilter = "(("+n.Filter+") IS NOT TRUE)", n.RemovedByFilter, n.Rows.Mean
+		a.countPassing(failing, s)
+	}
+}
+
+func (a *analyser) countPassing(n *plan.Node, s scope) {
 	having, before := total(n), len(a.constraints)
 	having.kind = "having"
 	if a.emit(n, s, having); len(a.constraints) > before && !a.correlated(n) && n.Rows.Mean+n.RemovedByFilter <= totalledGroups {

@@ -3,6 +3,7 @@ package analyse
 import (
 	"cmp"
 	"slices"
+	"strconv"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 )
@@ -11,6 +12,8 @@ import (
 type headings struct {
 	schema  *schema
 	derived map[string]derivedTable
+	// members holds the queries of set operations, by the alias that a plan gives them. Several may share one.
+	members map[string][]derivedTable
 }
 
 type derivedTable struct {
@@ -22,6 +25,16 @@ func (h headings) define(name string, given []*pg.Node, query *pg.Node) {
 	h.derived[name] = derivedTable{given, query}
 }
 
+// defineMembers numbers the queries of a set operation after so many, and returns the last number.
+func (h headings) defineMembers(query *pg.SelectStmt, before int) int {
+	if query.GetLarg() != nil {
+		return h.defineMembers(query.GetRarg(), h.defineMembers(query.GetLarg(), before))
+	}
+	alias := "*SELECT* " + strconv.Itoa(before+1)
+	h.members[alias] = append(h.members[alias], derivedTable{query: &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: query}}})
+	return before + 1
+}
+
 // of returns a derived table's column names, as far as their positions are known.
 func (h headings) of(name string) []string {
 	if _, ok := h.derived[name]; !ok {
@@ -29,6 +42,18 @@ func (h headings) of(name string) []string {
 	}
 	names, _ := h.selected(h.derived[name], []string{name})
 	return names
+}
+
+// position returns where a derived table with so many outputs has a column, or -1.
+func (h headings) position(name, column string, outputs int) int {
+	at := -1
+	for _, member := range h.members[withoutSuffix(name)] {
+		names, _ := h.selected(member, nil)
+		if found := slices.Index(names, column); found >= 0 && (at < 0 || len(names) == outputs) {
+			at = found
+		}
+	}
+	return max(at, slices.Index(h.of(name), column))
 }
 
 // selected is not whole if it ends at a * whose columns are unknown. open names the tables that are being read.

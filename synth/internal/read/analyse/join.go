@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	pg "github.com/pganalyze/pg_query_go/v6"
+
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
@@ -72,10 +74,12 @@ func (a *analyser) joinGroups(n *plan.Node, in branch) ([]branch, error) {
 	keysOnly := *n
 	keysOnly.JoinFilter = ""
 	out, err := a.joinSides(&keysOnly, inputs(n)[0], inputs(n)[1], in, func(b branch, matches []branch) (joined []branch) {
-		for _, match := range matches {
-			match.weights = nil
-			found := a.lookUp(b, match).where(exists([]branch{match}))
-			found.groups = match.groups
+		for i := range matches {
+			matches[i].weights = nil
+			found := a.lookUp(b, matches[i]).where(exists(matches[i : i+1]))
+			if found.groups = matches[i].groups; i > 0 { // a group with rows in several partitions is found in the first
+				found = found.where(view.Apply(view.Not, exists(matches[:i])))
+			}
 			joined = append(joined, found)
 		}
 		return joined
@@ -107,6 +111,42 @@ func (a *analyser) joinSides(n, first, second *plan.Node, in branch, combine fun
 		}
 		return combine(b, matches), nil
 	})
+}
+
+// hashedOrMerged returns what one side of a hash or merge join is matched by.
+func (a *analyser) hashedOrMerged(join *plan.Node, side int, b branch) ([]*view.Expr, error) {
+	tree, err := a.expression(join.HashCond+join.MergeCond, b)
+	if err != nil {
+		return nil, err
+	}
+	var keys []*pg.Node
+	for _, equality := range conjuncts(tree) {
+		key := []*pg.Node{equality.GetAExpr().GetLexpr(), equality.GetAExpr().GetRexpr()}[side]
+		if key == nil {
+			return nil, errUnknownName
+		}
+		keys = append(keys, key)
+	}
+	return a.lowerAll(keys, b)
+}
+
+// withKeys keeps the rows of such a side that have no NULL key.
+func (a *analyser) withKeys(join *plan.Node, side int, b branch) (branch, []*view.Expr, error) {
+	keys, err := a.hashedOrMerged(join, side, b)
+	for _, key := range keys {
+		b = b.where(view.NotNull(key))
+	}
+	return b, keys, err
+}
+
+// uniqueSide reports whether each row of such a side has keys of its own.
+func (a *analyser) uniqueSide(join *plan.Node, side int) bool {
+	rows, err := a.describe(inputs(join)[side], branch{share: 1})
+	if err != nil || len(rows) != 1 {
+		return false
+	}
+	b, keys, err := a.withKeys(join, side, rows[0])
+	return err == nil && b.uniqueBy(keys)
 }
 
 func exists(branches []branch) *view.Expr {

@@ -13,7 +13,7 @@ import (
 
 // visitSubplan works out for which rows a subplan ran, and whether to its end.
 func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
-	own := scope{processes: s.processes, repeats: s.repeats, driver: s.driver}
+	own := scope{processes: s.processes, repeats: s.repeats, driver: s.driver, partlyDriven: s.partlyDriven}
 	name := subplanName(n)
 	conditions := parent.Filter + parent.JoinFilter + parent.HashCond + parent.MergeCond + parent.IndexCond
 	switch {

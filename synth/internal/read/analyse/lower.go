@@ -59,7 +59,7 @@ func (a *analyser) values(texts []string, b branch) ([]*view.Expr, error) {
 
 // expression parses a text and puts each generated column's definition in its place. The tree must not be changed.
 func (a *analyser) expression(text string, b branch) (*pg.Node, error) {
-	tree, err := a.parse(text)
+	tree, err := a.parse(withUnionColumns(text, b))
 	mayBeGenerated := func(node *pg.Node) bool { return a.schema.generated[sqltext.LastName(node.GetColumnRef().GetFields())] }
 	if err != nil || len(a.schema.generated) == 0 || !sqltext.Contains(tree, mayBeGenerated) {
 		return tree, err

@@ -74,6 +74,7 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 	case isJoin(n):
 		a.emit(n, s, total(n))
 		a.countRemoved(n, s)
+		a.countMatched(n, s)
 		if n.JoinFilter != "" && (n.Type != "Nested Loop" || a.correlated(inputs(n)[1])) {
 			a.countPairs(n, s)
 		} else if n.JoinFilter != "" && (n.InnerUnique || n.JoinType == "Semi" || n.JoinType == "Anti") {
@@ -137,7 +138,7 @@ func (a *analyser) emit(n *plan.Node, s scope, m measurement) {
 	if m.high = math.Ceil(m.high*(1+s.unread)) + s.spare; s.overread {
 		m.low = max(0, math.Floor(m.low*(1-1e-3))-s.processes)
 	}
-	if s.stopped {
+	if s.stopped || s.partlyDriven && a.correlated(n) {
 		m.high, m.rejected = math.Inf(1), nil
 	}
 	if s.cacheKeys != nil && len(s.driver) > 0 && a.correlated(n) {
@@ -188,17 +189,38 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 	if len(c.Terms) == 0 {
 		return
 	}
+	if tooIntricate(c) {
+		a.cannot(n, m, errors.New("it would read its large tables too many times over"))
+		return
+	}
 	if c.Kind == "" {
 		c.Kind = classify(c.Terms[0].Block)
 	}
 	a.constraints = append(a.constraints, c)
 }
 
+// tooIntricate reports whether a count reads so many rows that finding that out by counting would be slow, as groups of groups over a union do.
+func tooIntricate(c *view.Constraint) bool {
+	const mostRows, mostPasses = 100e6, 40
+	all, largest := 0.0, 0.0
+	for _, term := range c.Terms {
+		if len(term.Weights) == 0 {
+			return false // a recursive query's many joins each find few rows
+		}
+		for _, table := range term.Tables() {
+			all, largest = all+estimatedRows(table), max(largest, estimatedRows(table))
+		}
+	}
+	return all > max(mostRows, mostPasses*largest)
+}
+
 // distinctAnyway reports whether each row of a block has its own keys, so that counting the rows will do.
 func distinctAnyway(b *view.Block) bool {
-	return len(b.Sources) == 1 && len(b.Weights) == 0 && slices.ContainsFunc(b.Outputs, func(key *view.Expr) bool {
-		return key.Op == view.RowID || key.Plain() && key.Source.Table.Column(key.Column).NotNull && key.Source.Table.UniqueWithin([]string{key.Column})
-	})
+	var rows []*view.Expr
+	for _, source := range b.Sources {
+		rows = append(rows, view.Row(source))
+	}
+	return len(b.Weights) == 0 && len(b.Outputs) > 0 && b.Determines(b.Outputs, rows)
 }
 
 func (a *analyser) measured(b branch, m measurement) (block *view.Block, err error) {

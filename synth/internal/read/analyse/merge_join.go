@@ -72,8 +72,10 @@ func (a *analyser) rereads(join *plan.Node) bool {
 	if join.InnerUnique && join.JoinFilter+join.Filter == "" || inner.Type == "Materialize" || inner.Type == "Sort" || (join.JoinType == "Semi" || join.JoinType == "Anti") && join.JoinFilter == "" {
 		return false
 	}
-	table, err := a.schema.scanned(outer)
-	return err != nil || table.Index(outer.Index) == nil || !table.Index(outer.Index).Unique || len(table.Index(outer.Index).Keys) > 1
+	if table, err := a.schema.scanned(outer); err == nil && table.Index(outer.Index) != nil && table.Index(outer.Index).Unique && len(table.Index(outer.Index).Keys) == 1 {
+		return false // the index may be partial
+	}
+	return !a.uniqueSide(join, 0)
 }
 
 // visitMerge models a merge join, which stops one side when the other ends.

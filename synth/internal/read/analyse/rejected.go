@@ -11,6 +11,9 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
 
+// fewRejected is the ratio to the kept rows below which the rejected ones are counted on their own.
+const fewRejected = 0.2
+
 // rejected returns the range of the rows that an operator threw away, given their mean.
 func rejected(n *plan.Node, mean float64) measurement {
 	m := total(&plan.Node{Rows: plan.Rows{Mean: mean}, Loops: n.Loops})
@@ -34,22 +37,8 @@ func (a *analyser) countHashed(join, hash *plan.Node, s scope) {
 	}
 	m := total(hash)
 	m.quiet, m.change = true, func(b branch) (branch, error) {
-		tree, err := a.expression(join.HashCond, b)
-		if err != nil {
-			return b, err
-		}
-		for _, equality := range conjuncts(tree) {
-			inner := equality.GetAExpr().GetRexpr()
-			if inner == nil {
-				return b, errUnknownName
-			}
-			key, err := a.lower(inner, b)
-			if err != nil {
-				return b, err
-			}
-			b = b.where(view.NotNull(key))
-		}
-		return b, nil
+		b, _, err := a.withKeys(join, 1, b)
+		return b, err
 	}
 	a.emit(fed[0], s, m)
 }
@@ -110,7 +99,7 @@ func (a *analyser) countRemoved(n *plan.Node, s scope) {
 // The two means are rounded apart, so their sum alone would let this one tip over.
 // It does so too for the few that a filter threw away from some of a table's rows, which the search would otherwise seldom come upon.
 func (a *analyser) countRejected(n *plan.Node, s scope) {
-	few := (n.Relation == "" || n.IndexCond+n.RecheckCond != "") && n.Loops == 1 && !s.firstMatch && n.RemovedByFilter < 0.2*n.Rows.Mean && (n.RemovedByFilter > 0 || n.Relation == "")
+	few := (n.Relation == "" || n.IndexCond+n.RecheckCond != "") && n.Loops == 1 && !s.firstMatch && n.RemovedByFilter < fewRejected*n.Rows.Mean && (n.RemovedByFilter > 0 || n.Relation == "")
 	if !few && (n.Loops <= s.processes || !a.correlated(n)) {
 		return
 	}
@@ -141,8 +130,7 @@ func (a *analyser) countMisses(n, unfiltered *plan.Node, s scope, m measurement)
 			return nil, err
 		}
 		conds, err := a.conditions(n.Filter, read[0])
-		misses := &view.Expr{Op: view.Misses, Parts: []*view.Block{read[0].block(view.Apply(view.And, conds...))}}
-		return []branch{b.times(misses)}, err
+		return []branch{b.times(misses(read[0], conds, a.readingOrder(n, read[0])))}, err
 	})
 	if err == nil && s.repeats == 1 {
 		m.weak = true
@@ -161,7 +149,7 @@ func (a *analyser) countPairs(n *plan.Node, s scope) {
 			a.emit(inputs(n)[0], s, removed)
 		}
 	case n.JoinType == "Inner" && n.Filter == "":
-		if a.emit(&pairs, s, total(n, n.RemovedByJoinFilter)); n.RemovedByJoinFilter < 0.2*n.Rows.Mean && n.Loops <= s.processes {
+		if a.emit(&pairs, s, total(n, n.RemovedByJoinFilter)); n.RemovedByJoinFilter < fewRejected*n.Rows.Mean && n.Loops <= s.processes {
 			removed.change = a.failing(n.JoinFilter)
 			a.emit(&pairs, s, removed)
 		}
@@ -182,6 +170,26 @@ func (a *analyser) countMatches(n *plan.Node, s scope) {
 		pairs, matches := *n, inner.Rows.Mean*inner.Loops-n.RemovedByJoinFilter
 		pairs.JoinType, pairs.Filter = "Inner", ""
 		a.emit(&pairs, s, measurement{low: matches, high: matches, quiet: true})
+	}
+}
+
+// countMatched records the pairs of a join that keeps the rows without any, where the plan tells their number.
+// That count is linear, so the rows can be allocated to meet it, which they cannot for those without a match.
+func (a *analyser) countMatched(n *plan.Node, s scope) {
+	if s.stopped || n.Loops > s.processes || n.Type == "Nested Loop" {
+		return
+	}
+	kept, pairs := 0, *n
+	if pairs.JoinType, pairs.Filter = "Inner", ""; strings.HasPrefix(n.JoinType, "Right") {
+		kept = 1
+	}
+	switch all, rest := inputs(n)[kept], total(n); {
+	case strings.HasSuffix(n.JoinType, "Anti") && n.Filter == "" && all.Loops == n.Loops && all.Type != "Hash" && a.uniqueSide(n, 1-kept):
+		a.emit(&pairs, s, measurement{low: max(total(all).low-rest.high, 0), high: total(all).high - rest.low, quiet: true})
+	case (n.JoinType == "Left" || n.JoinType == "Right") && n.Filter != "":
+		removed := rejected(n, n.RemovedByFilter)
+		removed.change = a.failing(n.Filter)
+		a.emit(a.beforeFilter(n), s, removed)
 	}
 }
 
@@ -230,10 +238,31 @@ func (a *analyser) missing(n *plan.Node) func(branch) (branch, error) {
 			return b, err
 		}
 		conds, err := a.conditions(n.JoinFilter, inner)
-		misses := &view.Expr{Op: view.Misses, Parts: []*view.Block{inner.block(view.Apply(view.And, conds...))}}
+		order := a.readingOrder(inputs(n)[1], inner)
 		if n.Type == "Hash Join" {
-			misses.Value = view.LastFirst // a bucket's newest row comes first
+			order = []*view.Expr{negative(view.Row(inner.sources[0]))} // a bucket's newest row comes first
 		}
-		return b.times(misses), err
+		return b.times(misses(inner, conds, order)), err
 	}
+}
+
+func misses(tried branch, conds, order []*view.Expr) *view.Expr {
+	return &view.Expr{Op: view.Misses, Parts: []*view.Block{tried.block(append([]*view.Expr{view.Apply(view.And, conds...)}, order...)...)}}
+}
+
+// readingOrder returns numbers that ascend as an operator reads one table's rows: by the keys that a lookup leaves open, and then in the heap.
+func (a *analyser) readingOrder(n *plan.Node, b branch) []*view.Expr {
+	open := slices.DeleteFunc(slices.Clone(a.outputOrder(n)), func(key string) bool {
+		text, _ := splitDirection(key)
+		e, err := a.value(text, b)
+		return err == nil && fixedBy(b, e)
+	})
+	order, err := a.position(open, b)
+	if err != nil {
+		order, _ = a.position(nil, b)
+	}
+	if scan := orderedInput(n); scan != nil && scan.Direction == "Backward" && len(b.sources) > 0 {
+		order[len(order)-1] = negative(order[len(order)-1])
+	}
+	return order
 }

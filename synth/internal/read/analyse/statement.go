@@ -42,7 +42,7 @@ type sublink struct {
 }
 
 func readStatement(query *workload.Query, schema *schema) *statement {
-	s := &statement{params: query.Params, headings: headings{schema, map[string]derivedTable{}}}
+	s := &statement{params: query.Params, headings: headings{schema, map[string]derivedTable{}, map[string][]derivedTable{}}}
 	read := map[string]bool{}
 	for pending := []string{query.SQL}; len(pending) > 0; pending = pending[1:] {
 		tree, err := sqltext.Parse(pending[0])
@@ -88,6 +88,9 @@ func (s *statement) note(node *pg.Node) {
 	case *pg.Node_SubLink:
 		s.sublinks = append(s.sublinks, sublink{node.SubLink, node.SubLink.GetSubLinkType() == pg.SubLinkType_ALL_SUBLINK})
 	case *pg.Node_SelectStmt:
+		if node.SelectStmt.GetLarg() != nil {
+			s.headings.defineMembers(node.SelectStmt, 0)
+		}
 		if node.SelectStmt.GetLimitCount() != nil {
 			s.limited = append(s.limited, node.SelectStmt)
 		}

@@ -20,6 +20,8 @@ type scope struct {
 	processes float64
 	// stopped is set when the operator may not have been read to its end.
 	stopped bool
+	// partlyDriven is set when it may not have run for all the driver's rows.
+	partlyDriven bool
 	// unread is the share of further rows that a nearly whole reading may have left. overread is set if it took in a few NULL keys.
 	unread   float64
 	overread bool
@@ -168,7 +170,8 @@ func (a *analyser) drivenBy(n, driven *plan.Node, s scope) scope {
 	if err != nil || s.cacheKeys != nil {
 		rows = nil
 	}
-	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped, unread: s.unread, overread: s.overread, spare: s.spare}
+	return scope{driver: rows, repeats: repeats, processes: s.processes, stopped: s.stopped, partlyDriven: s.stopped || s.partlyDriven && a.correlated(n),
+		unread: s.unread, overread: s.overread, spare: s.spare}
 }
 
 // recursiveScope runs the recursive term once for each level but the last.

@@ -61,7 +61,7 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 	switch {
 	case kindOf(call).op != "":
 		return p.total(call)
-	case orderedInput(p.window.input) == nil:
+	case orderedInput(p.window.input) == nil && keys == nil:
 		return nil, errWindow
 	case function == "row_number" || function == "rank":
 		return p.rank(function == "rank")

@@ -8,15 +8,12 @@ import (
 )
 
 // each compiles a walk over all rows of the parts, which calls take with each row's outputs.
-func (c *compiler) each(parts []*view.Block, s scope, firstOnly bool, take func(outputs []number, first *int32)) number {
+func (c *compiler) each(parts []*view.Block, s scope, firstOnly bool, take func(outputs []number)) number {
 	var walks []number
 	for _, part := range parts {
 		walks = append(walks, c.join(part, s, goal{any: firstOnly, needed: part.Sources, visit: func(inner scope) number {
-			outputs, first := c.exprs(part.Outputs, inner), new(int32)
-			if len(part.Sources) > 0 {
-				first = inner[part.Sources[0]]
-			}
-			return func() float64 { take(outputs, first); return 1 }
+			outputs := c.exprs(part.Outputs, inner)
+			return func() float64 { take(outputs); return 1 }
 		}}))
 	}
 	return total(walks, firstOnly)
@@ -60,7 +57,7 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 		return c.foremost(e, s, empty)
 	}
 	var result, lost, squares, present float64
-	walk := c.each(e.Parts, s, e.Op == view.First || e.Op == view.Lookup, func(outputs []number, _ *int32) {
+	walk := c.each(e.Parts, s, e.Op == view.First || e.Op == view.Lookup, func(outputs []number) {
 		switch value := outputs[0](); {
 		case e.Op == view.First || e.Op == view.Lookup:
 			result = value
@@ -101,7 +98,7 @@ func (c *compiler) aggregate(e *view.Expr, s scope) number {
 func (c *compiler) foremost(e *view.Expr, s scope, empty float64) number {
 	var result float64
 	var best, position []float64
-	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) {
+	walk := c.each(e.Parts, s, false, func(outputs []number) {
 		position = position[:0]
 		for _, key := range outputs[1:] {
 			position = append(position, key())
@@ -117,26 +114,26 @@ func (c *compiler) foremost(e *view.Expr, s scope, empty float64) number {
 	}
 }
 
-// misses takes physical order for the scan's, which holds among the rows of one index key.
 func (c *compiler) misses(e *view.Expr, s scope) number {
-	var rejected []int32
-	var firstMatch int32
-	sign := int32(1)
-	if e.Value == view.LastFirst {
-		sign = -1
-	}
-	walk := c.each(e.Parts, s, false, func(outputs []number, row *int32) {
+	var rejected, firstMatch []float64
+	width := len(e.Parts[0].Outputs) - 1
+	walk := c.each(e.Parts, s, false, func(outputs []number) {
+		at := len(rejected)
+		for _, key := range outputs[1:] {
+			rejected = append(rejected, key())
+		}
 		if outputs[0]() == 1 {
-			firstMatch = min(firstMatch, *row*sign)
-		} else {
-			rejected = append(rejected, *row*sign)
+			if len(firstMatch) == 0 || slices.Compare(rejected[at:], firstMatch) < 0 {
+				firstMatch = append(firstMatch[:0], rejected[at:]...)
+			}
+			rejected = rejected[:at]
 		}
 	})
 	return func() (count float64) {
-		rejected, firstMatch = rejected[:0], math.MaxInt32
+		rejected, firstMatch = rejected[:0], firstMatch[:0]
 		walk()
-		for _, row := range rejected {
-			count += truth(row < firstMatch)
+		for position := range slices.Chunk(rejected, max(width, 1)) {
+			count += truth(len(firstMatch) == 0 || slices.Compare(position, firstMatch) < 0)
 		}
 		return count
 	}
@@ -144,7 +141,7 @@ func (c *compiler) misses(e *view.Expr, s scope) number {
 
 func (c *compiler) different(e *view.Expr, s scope) number {
 	var keys []uint64
-	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) { keys = append(keys, hashOf(outputs)) })
+	walk := c.each(e.Parts, s, false, func(outputs []number) { keys = append(keys, hashOf(outputs)) })
 	return func() float64 {
 		keys = keys[:0]
 		walk()
@@ -156,7 +153,7 @@ func (c *compiler) different(e *view.Expr, s scope) number {
 func (c *compiler) quantile(e *view.Expr, s scope) number {
 	var values []float64
 	share := c.expr(e.Args[0], s)
-	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) {
+	walk := c.each(e.Parts, s, false, func(outputs []number) {
 		if value := outputs[0](); !math.IsNaN(value) {
 			values = append(values, value)
 		}

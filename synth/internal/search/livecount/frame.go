@@ -12,7 +12,7 @@ import (
 // It is worked out once for all the rows that ask with the same outer values.
 func (c *compiler) overKeys(e *view.Expr, s scope, sum func(keys []float64) []float64) func() []float64 {
 	var keys []float64
-	walk := c.each(e.Parts, s, false, func(outputs []number, _ *int32) {
+	walk := c.each(e.Parts, s, false, func(outputs []number) {
 		for _, output := range outputs {
 			keys = append(keys, output())
 		}

@@ -31,7 +31,7 @@ func (c *compiler) boundaryOf(e *view.Expr) *boundary {
 		return b
 	}
 	b := &boundary{prefix: e, width: len(e.Parts[0].Outputs), beyond: math.Inf(1)}
-	b.walk = c.each(e.Parts, scope{}, false, func(outputs []number, _ *int32) {
+	b.walk = c.each(e.Parts, scope{}, false, func(outputs []number) {
 		if b.width > 0 && outputs[0]() <= b.beyond {
 			for _, output := range outputs {
 				b.keys = append(b.keys, output())

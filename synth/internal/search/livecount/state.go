@@ -59,6 +59,9 @@ func (s *State) Add(tally *Tally, blocks []*view.Block) {
 	var terms []*term
 	var occurrences []*Occurrence
 	for _, b := range blocks {
+		if slices.ContainsFunc(b.Conds, s.neverHolds) && s.err == nil {
+			continue // so that the other terms can be allocated
+		}
 		steps := s.steps
 		t, found := s.compileTerm(tally, b)
 		tally.Suppliers = append(tally.Suppliers, s.suppliers(b)...)
@@ -75,6 +78,16 @@ func (s *State) Add(tally *Tally, blocks []*view.Block) {
 	}
 	tally.Occurrences, tally.terms, tally.counted, tally.rowSteps = occurrences, terms, false, 0
 	s.terms, s.Tallies = append(s.terms, terms...), append(s.Tallies, tally)
+}
+
+// neverHolds reports whether a condition is made of constants, and is not true.
+func (s *State) neverHolds(cond *view.Expr) bool {
+	constant := true
+	cond.Walk(func(e *view.Expr) bool {
+		constant = constant && e.Source == nil && len(e.Parts) == 0
+		return constant
+	})
+	return constant && !(s.expr(cond, nil)() > 0)
 }
 
 // Classes returns a dimension's classes, or nil if it is in no factor.

@@ -157,7 +157,8 @@ func (r Rows) subquery(e *view.Expr, at bound) float64 {
 		}
 		return math.NaN()
 	case view.Misses:
-		return float64(slices.Index(append(slices.Concat(rows...), 1), 1))
+		slices.SortFunc(rows, func(a, b []float64) int { return slices.Compare(a[1:], b[1:]) })
+		return float64(slices.IndexFunc(append(rows, []float64{1}), func(row []float64) bool { return row[0] == 1 }))
 	case view.Lookup:
 		slices.SortStableFunc(rows, func(a, b []float64) int { return slices.Compare(a[1:], b[1:]) })
 		return append(slices.Concat(rows...), math.NaN())[0]

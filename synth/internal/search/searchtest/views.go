@@ -64,7 +64,7 @@ func (p *Problem) Views(random *rand.Rand) []*view.Constraint {
 		from(child, first, below(child, "z")),
 		from(child, apply(view.Less, over(view.Lookup, giving(from(parent, owned), col(parent, "b"))), col(child, "y"))),
 		from(parent, apply(view.Less, over(view.Lookup, giving(from(child, owned), col(child, "y"), col(child, "slot"), view.Row(child))), constant())),
-		from(parent, apply(view.Less, view.Num(0), over(view.Misses, giving(from(child, owned), below(child, "y"))))),
+		from(parent, apply(view.Less, view.Num(0), over(view.Misses, giving(from(child, owned), below(child, "y"), col(child, "slot"), view.Row(child))))),
 		weighted,
 		from(child, firstOfEach, below(child, "z")),
 		from(child, apply(view.Less, col(child, "x"), earlier)),
