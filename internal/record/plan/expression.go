@@ -64,6 +64,8 @@ func phraseAt(w sqltext.Words, i int) (kind Phrase, length int) {
 		return ArrayOfSubplan, 1
 	case word == "PARTIAL", word == "?" && w.At(i-2) == "OVER", (word == "hashed" || word == "rescan") && IsSubplanWord(w.At(i+1)):
 		return remark, 1
+	case word == "::" && w.At(i+1) == "cstring" && w.At(i+2) == ")": // text on its way to another type, as SQL cannot say it
+		return remark, 2
 	case word == "alternatives" && w.At(i+1) == ":":
 		return remark, 2
 	case word == "or" && w.At(i-4) == "alternatives" && w.At(i-3) == ":": // "or hashed SubPlan 2" gives the same answer

@@ -18,6 +18,7 @@ func TestExpressionToSQL(t *testing.T) {
 		`(EXISTS(SubPlan 1) AND (ARRAY(SubPlan 2) = a))`: `(<exists:EXISTS>(<name:SubPlan 1>) AND (<array:ARRAY>(<name:SubPlan 2>) = a))`,
 		`(SubPlan 1 (returns $1,$2))`:                    `(<name:SubPlan 1> )`,
 		`(rank() OVER (?) < PARTIAL sum(x))`:             `(rank() OVER ( ) < sum(x))`,
+		`(x = ('a'::cstring)::"Mood")`:                   `(x = ('a' )::"Mood")`,
 		`SubPlan 1 (returns $1`:                          `<name:SubPlan 1>`,
 	} {
 		got, err := ExpressionToSQL(text, func(kind Phrase, text string) string { return fmt.Sprintf("<%s:%s>", names[kind], text) })

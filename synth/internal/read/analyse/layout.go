@@ -24,9 +24,18 @@ type Layout struct {
 	Scanned bool
 }
 
+// With adds what another scan told. One that found the rows in order overrules a guess that they stray.
+func (l Layout) With(other Layout) Layout {
+	if l.Scanned && !other.Scanned {
+		other.Jitter = 0
+	} else if other.Scanned && !l.Scanned {
+		l.Jitter = 0
+	}
+	return Layout{max(l.Run, other.Run), max(l.Jitter, other.Jitter), l.InOrder || other.InOrder, l.Scanned || other.Scanned}
+}
+
 func (a *analyser) noteLayout(column *catalog.Column, found Layout) {
-	known := a.layouts[column]
-	a.layouts[column] = Layout{max(known.Run, found.Run), max(known.Jitter, found.Jitter), known.InOrder || found.InOrder, known.Scanned || found.Scanned}
+	a.layouts[column] = a.layouts[column].With(found)
 }
 
 func correlationOf(column *catalog.Column) float64 {
@@ -101,7 +110,8 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	if visits <= 0 || !alone || rows < 1.5*n.Loops {
 		return
 	}
-	if n.Type == "Index Scan" && visits < rows/10 {
+	scanned := n.Type == "Index Scan" && visits < rows/10
+	if scanned {
 		a.noteLayout(keys[0], Layout{Scanned: true})
 	}
 	// A bitmap visits a page once. So does an index scan, among the rows of one value.
@@ -128,7 +138,7 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 		}
 		for i, key := range keys {
 			if correlationOf(key) > 0.5 && (i == 0 || visits > rows/together*pagesOf(together, stretch) || visits > rows/2) {
-				a.noteLayout(key, Layout{Jitter: int64(stretch * perPage)})
+				a.noteLayout(key, Layout{Jitter: int64(stretch * perPage), Scanned: scanned && i == 0})
 			}
 		}
 	}

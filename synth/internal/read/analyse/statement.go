@@ -194,7 +194,7 @@ func (s *statement) sublinksOver(n *plan.Node) []sublink {
 }
 
 // test returns the comparison between the outer row and the subplan's columns, or nil.
-func (l sublink) test(output []string, nameOf func(string) string) *pg.Node {
+func (l sublink) test(output []string, parse func(string) (*pg.Node, error)) *pg.Node {
 	var tests []*pg.Node
 	if outer := l.GetTestexpr(); outer != nil {
 		operands := []*pg.Node{outer}
@@ -207,7 +207,8 @@ func (l sublink) test(output []string, nameOf func(string) string) *pg.Node {
 	} else if where := l.GetSubselect().GetSelectStmt().GetWhereClause(); where != nil {
 		// A hashed EXISTS returns the inner sides of its equalities.
 		for i, text := range output {
-			if outer := otherSide(conjuncts(where), text, nameOf(text)); outer != nil {
+			returned, _ := parse(text) // nil has no other side
+			if outer := otherSide(conjuncts(where), returned); outer != nil {
 				tests = append(tests, operator("=", outer, subplanColumn(i)))
 			}
 		}
@@ -219,7 +220,8 @@ func (l sublink) test(output []string, nameOf func(string) string) *pg.Node {
 }
 
 // otherSide finds the equality that has the given output on one side, and returns its other side.
-func otherSide(conds []*pg.Node, output, column string) *pg.Node {
+func otherSide(conds []*pg.Node, output *pg.Node) *pg.Node {
+	table, column := referenceName(output.GetColumnRef())
 	for _, cond := range conds {
 		equality := cond.GetAExpr()
 		if sqltext.LastName(equality.GetName()) != "=" || column == "" {
@@ -227,7 +229,7 @@ func otherSide(conds []*pg.Node, output, column string) *pg.Node {
 		}
 		for _, sides := range [][2]*pg.Node{{equality.GetLexpr(), equality.GetRexpr()}, {equality.GetRexpr(), equality.GetLexpr()}} {
 			alias, name := referenceName(sides[0].GetColumnRef())
-			if name == column && (alias == "" || len(output) > len(name) && withoutSuffix(output[:len(output)-len(name)-1]) == alias) {
+			if name == column && (alias == "" || table == alias || withoutSuffix(table) == alias) {
 				return sides[1]
 			}
 		}

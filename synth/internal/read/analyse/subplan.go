@@ -213,7 +213,7 @@ func (a *analyser) lowerCondition(tree *pg.Node, b branch) (*view.Expr, error) {
 	}
 	err = fmt.Errorf("the statement does not show what %s is compared with", subplanName(n))
 	for _, link := range a.statement.sublinksOver(n) {
-		test := link.test(n.Output, a.outputName)
+		test := link.test(n.Output, a.parse)
 		if test == nil {
 			continue
 		}

@@ -1,6 +1,7 @@
 package allocate
 
 import (
+	"cmp"
 	"container/heap"
 	"iter"
 	"maps"
@@ -13,6 +14,9 @@ import (
 
 // crowded is the expected share of duplicates above which a key is laid out, and not left to repair.
 const crowded = 0.02
+
+// tightOrder is the share of sorted rows from which scans depend on a column's order.
+const tightOrder = 0.9
 
 // uniqueKey is a composite key, seen as groups whose rows one dimension tells apart.
 type uniqueKey struct {
@@ -42,7 +46,7 @@ func uniqueKeys(state *livecount.State) []uniqueKey {
 		}
 		within := dims[len(dims)-1]
 		for _, dim := range dims {
-			if !dim.Placed && (within.Placed || dim.Order.Sorted < within.Order.Sorted-0.5) {
+			if !dim.Placed && (within.Placed || dim.Order.Sorted < within.Order.Sorted-0.5 || within.Order.Sorted > tightOrder && dim.Order.Sorted < within.Order.Sorted) {
 				within = dim
 			}
 		}
@@ -58,6 +62,7 @@ func uniqueKeys(state *livecount.State) []uniqueKey {
 //
 // Each group takes the codes that have most rows left, as in the Havel-Hakimi construction. That keeps
 // both distributions whenever that is possible, and numbers an order's lines 1, 2, 3 without knowing that they are.
+// If the groups and the codes are both in physical order, as a day and its campaigns are, each takes the earliest codes instead.
 func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey, pools *pools) bool {
 	for _, key := range keys {
 		if key.within != dim || dim.Ref != nil && dim.Ref.Self || slices.ContainsFunc(key.groups, func(d *table.Dim) bool { return !d.Placed }) || !pools.followFrom(key.groups) {
@@ -76,7 +81,7 @@ func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey, p
 		for group := range eachGroup(rows, ends) {
 			pool := pools.of(group[0])
 			if supplies[pool] == nil {
-				supplies[pool] = &supply{codes: slices.Clone(pools.codes[pool]), left: left}
+				supplies[pool] = &supply{codes: slices.Clone(pools.codes[pool]), left: left, direction: key.direction()}
 				heap.Init(supplies[pool])
 			}
 			codes = supplies[pool].take(codes[:0], len(group))
@@ -95,6 +100,18 @@ func (a *Allocator) separate(dim *table.Dim, wanted []int32, keys []uniqueKey, p
 		return true
 	}
 	return false
+}
+
+// direction is 1 or -1 if the dimension's codes rise or fall from one group to the next, and else 0.
+func (key uniqueKey) direction() int {
+	lead := slices.MaxFunc(key.groups, func(x, y *table.Dim) int { return cmp.Compare(x.Order.Sorted, y.Order.Sorted) })
+	switch {
+	case min(lead.Order.Sorted, key.within.Order.Sorted) <= 0.5:
+		return 0
+	case key.within.Order.Descending == (len(key.groups) == 1 && lead.Order.Descending): // several are numbered as they come
+		return 1
+	}
+	return -1
 }
 
 // level moves rows out of the groups that have more than their pool has codes, and reports whether it did.
@@ -192,10 +209,11 @@ func groupRows(key uniqueKey) (rows, ends []int32) {
 	return rows, ends[:groups]
 }
 
-// supply is a heap of codes, with the one that has most rows left on top.
+// supply is a heap of codes, with the one that has most rows left on top. With a direction, it is the earliest that has any.
 type supply struct {
-	codes []uint32
-	left  []int32
+	codes     []uint32
+	left      []int32
+	direction int
 }
 
 // take appends up to n different codes, in ascending order.
@@ -221,5 +239,8 @@ func (s *supply) Pop() any      { s.codes = s.codes[:len(s.codes)-1]; return nil
 
 func (s *supply) Less(i, j int) bool {
 	x, y := s.codes[i], s.codes[j]
+	if s.direction != 0 && (s.left[x] > 0) == (s.left[y] > 0) { // once none has any, the latest are used again
+		return x < y == (s.direction > 0 == (s.left[x] > 0))
+	}
 	return s.left[x] > s.left[y] || s.left[x] == s.left[y] && x < y
 }

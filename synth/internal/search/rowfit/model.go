@@ -8,6 +8,7 @@ import (
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
+	"github.com/pgrepro/pgrepro/synth/internal/read/analyse"
 )
 
 // model gives a dimension its codes, and the rows that the statistics want for each.
@@ -52,15 +53,17 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 // orderOf returns what the statistics do not tell of a dimension's order.
 func (f *fitter) orderOf(dim *table.Dim) table.Order {
 	order := table.Order{Seed: f.needOf(dim).seed}
+	var together analyse.Layout
 	for name, field := range dim.Table.Fields {
 		if field.Dim == dim {
 			layout := f.Layouts[dim.Table.Def.Column(name)]
 			order.Run, order.Scanned = max(order.Run, layout.Run), order.Scanned || layout.Scanned
 		}
 		if need := f.needs[field.Dim]; need != nil && need.seed == order.Seed { // columns that ascend together must stray together
-			order.Jitter = max(order.Jitter, f.Layouts[dim.Table.Def.Column(name)].Jitter)
+			together = together.With(f.Layouts[dim.Table.Def.Column(name)])
 		}
 	}
+	order.Jitter = together.Jitter
 	return order
 }
 
