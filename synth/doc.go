@@ -25,5 +25,6 @@
 // Package rowfit under internal/search runs stages 2 to 5, parents first, and hands each table over as a
 // dataset.Table once it is final. Package buildcopy under internal/write runs stage 6 meanwhile;
 // emit writes it to files instead. Stage 1 is in internal/read, and what all stages speak of is in
-// internal/model. The same captures and options always give the same rows.
+// internal/model. With Rounds, the plans of the loaded copy go through stage 1 too, and correct the aims of stage 5.
+// Without, the same captures and options always give the same rows.
 package synth

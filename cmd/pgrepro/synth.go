@@ -3,9 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os"
-	"runtime"
-	"runtime/debug"
 	"strconv"
 	"strings"
 
@@ -71,12 +68,7 @@ func (c *synthCommand) run(cmd *cobra.Command, bundles []string) error {
 	if err := c.check(cmd); err != nil {
 		return err
 	}
-	if os.Getenv("GOGC") == "" {
-		// The heap is a few huge arrays with no pointers, so collecting it often costs little and halves its peak.
-		// The ballast is never touched, so it takes no memory. It keeps a small heap from being collected all the time.
-		debug.SetGCPercent(20)
-		defer runtime.KeepAlive(make([]byte, 256<<20))
-	}
+	defer paceCollector()()
 	captured, err := c.source.load(cmd, bundles)
 	if err != nil {
 		return err
