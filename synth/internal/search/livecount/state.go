@@ -221,7 +221,7 @@ func (s *State) eachAnchor(t *term, visit func(row int32)) (done bool) {
 // paced returns the part of an allowance that so many of all rows may take.
 func paced(allowance int64, done, all int) int64 {
 	const headStart = 0.1 // the first rows fill the caches, and may be the busiest
-	return int64(float64(allowance) * min(1, headStart+2*float64(done)/float64(all)))
+	return int64(float64(allowance) * min(1, headStart+1.5*float64(done)/float64(all)))
 }
 
 // eachBit visits the occurrences among a set to which a row may matter.

@@ -49,15 +49,15 @@ func (c *compiler) hold(e *view.Expr, compute func() []float64) *snapshot {
 	return s
 }
 
-// allowance is how many rows one evaluation of the blocks may visit.
+// allowance is how many rows one evaluation of the blocks may visit. Naming a large table many times earns no more than twice.
 func (c *compiler) allowance(blocks ...*view.Block) int64 {
-	steps := int64(30_000_000)
+	all, largest := 0, 0
 	for _, b := range blocks {
 		for _, def := range b.Tables() {
-			steps += 10 * int64(c.tables[def].Rows)
+			all, largest = all+c.tables[def].Rows, max(largest, c.tables[def].Rows)
 		}
 	}
-	return steps
+	return 30_000_000 + 10*int64(min(all, 2*largest))
 }
 
 func (c *compiler) subquery(e *view.Expr, s scope) number {
