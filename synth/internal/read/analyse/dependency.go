@@ -14,6 +14,8 @@ type keySide struct {
 	block *view.Block
 	// dependent and independent are its distinct keys if the filter's columns fix the keys, or have no bearing on them.
 	dependent, independent float64
+	// nested is how many there are if one key fixes the others, as a brand does its category. least is that of an unfiltered table.
+	nested, least float64
 }
 
 func (s keySide) keys(independence float64) float64 {
@@ -35,32 +37,45 @@ func dependencyHints(c *view.Constraint, counts map[string]float64, sizes map[*c
 			sides = append(sides, side)
 		}
 	}
-	// Among p possible keys, n rows at random meet p * (1 - exp(-n/p)).
-	const mostDependent = -0.25
-	low, high := mostDependent, 1.0
-	for range 30 {
-		middle, possible := (low+high)/2, 1.0
-		for _, side := range sides {
-			possible *= side.keys(middle)
-		}
-		if possible*-math.Expm1(-rows/possible) < c.High {
-			low = middle
-		} else {
-			high = middle
-		}
+	// That one table's keys depend on each other is likelier than that a filter fixes a key. It is also the last resort.
+	within := slices.Clone(sides)
+	for i, side := range within {
+		within[i].dependent = side.nested
 	}
-	if low == mostDependent {
+	low, inner := independence(sides, rows, c.High), independence(within, rows, c.High)
+	if nearly := independence(within, rows, 2*c.High) > mostDependent; inner > 0 || low == mostDependent && nearly {
+		sides, low = within, inner
+	} else if low == mostDependent {
 		return nil // the filters do not explain so few groups: the joined rows do, which come several to a key
 	}
 	largest := slices.MaxFunc(block.Sources, func(a, b *view.Source) int { return cmp.Compare(sizes[a.Table], sizes[b.Table]) })
 	var derived []*view.Constraint
 	for _, side := range sides {
 		// The largest table is fitted to the count itself.
-		if keys := math.Round(side.keys(low)); keys < 0.6*side.independent && side.block.Sources[0] != largest {
+		if keys := math.Round(max(side.keys(low), side.least)); keys < 0.6*side.independent && side.block.Sources[0] != largest {
 			derived = append(derived, hint(c, view.Distinct, side.block, keys, keys))
 		}
 	}
 	return derived
+}
+
+const mostDependent = -0.25
+
+// independence returns that at which so many rows make so many groups. Among p possible keys, n rows at random meet p * (1 - exp(-n/p)).
+func independence(sides []keySide, rows, groups float64) float64 {
+	low, high := mostDependent, 1.0
+	for range 30 {
+		middle, possible := (low+high)/2, 1.0
+		for _, side := range sides {
+			possible *= side.keys(middle)
+		}
+		if possible*-math.Expm1(-rows/possible) < groups {
+			low = middle
+		} else {
+			high = middle
+		}
+	}
+	return low
 }
 
 func sideOf(block *view.Block, source *view.Source, counts map[string]float64, rows float64) (keySide, bool) {
@@ -69,19 +84,29 @@ func sideOf(block *view.Block, source *view.Source, counts map[string]float64, r
 	if !known {
 		passing = rows
 	}
-	keys := 1.0
+	keys, finest, tested := 1.0, 0.0, false
 	for _, key := range block.Outputs {
-		if key.Source == source {
-			filtered.Outputs = append(filtered.Outputs, key)
-			keys = min(rows, keys*max(1, source.Table.Column(key.Column).Stats.DistinctIn(rows)))
+		if key.Source != source {
+			continue
+		}
+		values := max(1, source.Table.Column(key.Column).Stats.DistinctIn(rows))
+		filtered.Outputs, keys = append(filtered.Outputs, key), min(rows, keys*values)
+		if slices.ContainsFunc((&view.Block{Conds: filtered.Conds}).Free(), func(ref *view.Expr) bool { return ref.Column == key.Column }) {
+			tested = true
+		} else {
+			finest = max(finest, values)
 		}
 	}
-	side := keySide{block: filtered, dependent: keys * passing / max(rows, 1), independent: min(keys, passing)}
-	onKeys := func(ref *view.Expr) bool {
-		return slices.ContainsFunc(filtered.Outputs, func(key *view.Expr) bool { return key.Column == ref.Column })
+	share := passing / max(rows, 1)
+	side := keySide{block: filtered, dependent: keys * share, independent: min(keys, passing)}
+	if tested {
+		side.independent = keys * share
 	}
-	if slices.ContainsFunc(filtered.Conds, func(cond *view.Expr) bool { return slices.ContainsFunc(cond.Free(), onKeys) }) {
-		side.independent = side.dependent
+	if side.nested = side.independent; len(filtered.Outputs) > 1 {
+		side.nested = cmp.Or(finest, keys) * share
+	}
+	if len(filtered.Conds) == 0 {
+		side.least = finest
 	}
 	return side, len(filtered.Outputs) > 0
 }
