@@ -26,6 +26,8 @@ type Analysis struct {
 	Skipped []workload.Outcome
 	// Layouts holds what scans tell of how columns lie in the heap, beyond their statistics.
 	Layouts map[*catalog.Column]Layout
+	// Trees holds the keys of tables to themselves that the schema does not declare.
+	Trees map[*catalog.Table][]*catalog.Constraint
 	// Sizes holds the number of rows of each table that has storage, and FullSizes that at a scale of 1.
 	Sizes, FullSizes map[*catalog.Table]int64
 }
@@ -36,6 +38,8 @@ type analyser struct {
 	query     *workload.Query
 	statement *statement
 	subplans  map[string]*plan.Node
+	// unions holds the Append that each member belongs to.
+	unions map[*plan.Node]*plan.Node
 	// prefixes holds, for an ordered input that was stopped early, how many rows were read.
 	prefixes map[*plan.Node]float64
 	// stops holds, for one that a repeated LIMIT stopped, where each run ended.
@@ -44,6 +48,7 @@ type analyser struct {
 	present map[*plan.Node]string
 	// lookups holds, for the inner side of a left join that finds at most one row, that side in each partition.
 	lookups map[*view.Source][]*view.Block
+	windows map[*plan.Node]*windowShape
 	trees   map[string]*pg.Node
 	folds   map[foldKey]string
 
@@ -57,7 +62,8 @@ type analyser struct {
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
-		subplans: map[string]*plan.Node{}, prefixes: map[*plan.Node]float64{}, stops: map[*plan.Node]*stop{}, present: map[*plan.Node]string{},
+		subplans: map[string]*plan.Node{}, unions: map[*plan.Node]*plan.Node{}, windows: map[*plan.Node]*windowShape{},
+		prefixes: map[*plan.Node]float64{}, stops: map[*plan.Node]*stop{}, present: map[*plan.Node]string{},
 		lookups: map[*view.Source][]*view.Block{}, folds: map[foldKey]string{}, trees: map[string]*pg.Node{}, layouts: map[*catalog.Column]Layout{},
 	}
 }
@@ -79,6 +85,7 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 		}
 	}
 	result.Constraints = subtractKnown(merge(found))
+	result.Trees = undeclaredTrees(result.Constraints)
 	result.Sizes = sizes(w.Catalog, result.Constraints)
 	result.Constraints = append(result.Constraints, hints(schema, result.Constraints, hinted, result.Sizes)...)
 	result.FullSizes = maps.Clone(result.Sizes)

@@ -43,6 +43,8 @@ type binding struct {
 	alias string
 	// member marks a child of an Append, which its parents call by the partitioned table's alias.
 	member bool
+	// partition marks the scan of one, which a subplan that all share calls by the first one's alias.
+	partition bool
 	// text, if set, is an expression that the plan prints in place of a union's column, whose name is then made up.
 	text string
 	// source is set when the alias is a table.
@@ -112,27 +114,27 @@ func (b branch) block(outputs ...*view.Expr) *view.Block {
 
 // find returns the binding that a column reference means. The alias may be empty.
 func (b branch) find(alias, column string) (*binding, *view.Expr, error) {
-	var members []*binding
+	var members, siblings []*binding
 	for name := b.names; name != nil; name = name.next {
-		if name.member && withoutSuffix(name.alias) == withoutSuffix(alias) {
-			members = append(members, name)
-		}
 		if alias == "" || name.alias == alias {
 			if e, err := name.resolve(column); !errors.Is(err, errUnknownName) {
 				return name, e, err
 			}
 		}
-	}
-	if len(members) == 0 {
-		return nil, nil, fmt.Errorf("%w %s", errUnknownName, strings.TrimPrefix(alias+"."+column, "."))
+		switch table := withoutSuffix(name.alias); {
+		case name.member && (table == alias || name.alias == alias):
+			members = append(members, name)
+		case table == withoutSuffix(alias) && (name.member || name.partition && table != name.alias && table != alias):
+			siblings = append(siblings, name)
+		}
 	}
 	// Of two uses of one partitioned table, the first keeps the bare alias.
-	name := members[0]
-	if alias == withoutSuffix(alias) {
-		name = members[len(members)-1]
+	slices.Reverse(members)
+	if members = append(members, siblings...); len(members) == 0 {
+		return nil, nil, fmt.Errorf("%w %s", errUnknownName, strings.TrimPrefix(alias+"."+column, "."))
 	}
-	e, err := name.resolve(column)
-	return name, e, err
+	e, err := members[0].resolve(column)
+	return members[0], e, err
 }
 
 // withoutSuffix removes the _1, _2, ... by which EXPLAIN keeps aliases apart.

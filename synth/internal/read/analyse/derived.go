@@ -1,8 +1,10 @@
 package analyse
 
 import (
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -31,15 +33,27 @@ func (a *analyser) describeDerived(n *plan.Node, in branch) ([]branch, error) {
 // not say which is which, so the position comes from the statement, or else the names must match.
 func (a *analyser) derivedNames(alias, name string, body branch) binding {
 	return binding{alias: alias, resolve: func(column string) (*view.Expr, error) {
-		position := a.statement.headings.position(name, column, len(body.output))
+		position := slices.Index(a.statement.headings.of(name, column, a.defaultNames(body.output)), column)
 		if position < 0 {
 			position = slices.IndexFunc(body.output, func(text string) bool { return a.outputName(text) == column })
 		}
 		if position < 0 || position >= len(body.output) {
 			return nil, errUnknownName
 		}
+		if text := body.output[position]; strings.Contains(text, ") OVER (?)") && slices.Contains(body.output[slices.Index(body.output, text)+1:], text) {
+			return nil, errors.New("the plan prints the results of two windows alike")
+		}
 		return a.value(body.output[position], body)
 	}}
+}
+
+func (a *analyser) defaultNames(texts []string) []string {
+	names := make([]string, len(texts))
+	for i, text := range texts {
+		tree, _ := a.parse(text) // nil has the name of any expression
+		names[i], _ = defaultName(tree)
+	}
+	return names
 }
 
 // outputName returns the column that an output is, or "" for any other expression.

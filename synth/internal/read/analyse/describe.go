@@ -21,7 +21,7 @@ const (
 // leastInputs is how many inputs the analysis relies on an operator to have.
 var leastInputs = map[string]int{
 	"Nested Loop": 2, "Hash Join": 2, "Merge Join": 2, "Recursive Union": 2,
-	"Limit": 1, "Sort": 1, "Gather": 1, "Gather Merge": 1, "Unique": 1, "Memoize": 1, "Subquery Scan": 1, "WindowAgg": 1,
+	"Limit": 1, "Sort": 1, "Gather": 1, "Gather Merge": 1, "Unique": 1, "Memoize": 1, "Subquery Scan": 1, "WindowAgg": 1, "ProjectSet": 1,
 }
 
 // describe returns the rows that an operator gives for each row of in, joined to that row.
@@ -52,7 +52,7 @@ func (a *analyser) describeUncut(n *plan.Node, in branch) ([]branch, error) {
 	}
 	return expand(out, func(b branch) ([]branch, error) {
 		if len(n.Output) > 0 || isJoin(n) { // under EXISTS a join returns no columns
-			b.output = n.Output
+			b.output = a.withSetsAsColumns(n)
 		}
 		b, err := a.restrict(b, n.Filter, n.OneTimeFilter)
 		return []branch{b}, err
@@ -81,6 +81,8 @@ func (a *analyser) describeOperator(n *plan.Node, in branch) ([]branch, error) {
 		return a.describeWorkTable(n, in)
 	case "Function Scan", "Values Scan":
 		return a.describeList(n, in)
+	case "ProjectSet":
+		return a.describeProjectSet(n, in)
 	case "SetOp":
 		return a.describeSetOp(n, in)
 	case "Limit":
@@ -128,6 +130,7 @@ func (a *analyser) describeScan(n *plan.Node, in branch) (branch, error) {
 		return in, fmt.Errorf("the operator %s is not modelled", n.Type)
 	}
 	b := a.addTable(in, table, n.Alias)
+	b.names.partition = len(table.Parents) > 0 && strings.Contains(n.Filter, "SubPlan ")
 	implied := ""
 	if index := table.Index(n.Index); index != nil {
 		implied = index.Predicate
@@ -187,20 +190,30 @@ func (a *analyser) bindLike(b branch, model []string) branch {
 		if err != nil || text == "" {
 			continue
 		}
-		var like binding
-		var name string
-		if like.alias, name = referenceName(tree.GetColumnRef()); tree.GetColumnRef() == nil {
-			like.alias, like.text, name = fmt.Sprintf("union %x", crc32.ChecksumIEEE([]byte(text))), text, unionColumn
+		value := func() (*view.Expr, error) { return a.value(own.output[i], own) }
+		if alias, name := referenceName(tree.GetColumnRef()); tree.GetColumnRef() != nil {
+			b = b.bind(oneColumn(alias, name, value))
+		} else {
+			b = b.bindText(text, value)
 		}
-		like.resolve = func(column string) (*view.Expr, error) {
-			if column != name {
-				return nil, errUnknownName
-			}
-			return a.value(own.output[i], own)
-		}
-		b = b.bind(like)
 	}
 	return b
+}
+
+func oneColumn(alias, name string, value func() (*view.Expr, error)) binding {
+	return binding{alias: alias, resolve: func(column string) (*view.Expr, error) {
+		if column != name {
+			return nil, errUnknownName
+		}
+		return value()
+	}}
+}
+
+// bindText gives a value to an expression, where the operators above print it for a column of their input.
+func (b branch) bindText(text string, value func() (*view.Expr, error)) branch {
+	name := oneColumn(fmt.Sprintf("union %x", crc32.ChecksumIEEE([]byte(text))), unionColumn, value)
+	name.text = text
+	return b.bind(name)
 }
 
 // onlyExpressions blanks the outputs that are columns.

@@ -91,24 +91,24 @@ func (p partition) neighbour(args []*pg.Node, after bool) (*view.Expr, error) {
 	return view.Apply(view.Coalesce, value, otherwise), err
 }
 
-// total is an aggregate over the frame of a statement's only window.
-func (p partition) total(call *pg.FuncCall) (*view.Expr, error) {
-	shape, op := p.statement.windows[0], kindOf(call).op
-	if len(p.statement.windows) > 1 || !shape.known || len(p.keys) < shape.partitionKeys+shape.orderKeys {
+// total is an aggregate over a window's frame.
+func (p partition) total(call *pg.FuncCall, shape *windowShape) (*view.Expr, error) {
+	op := kindOf(call).op
+	if !shape.known || len(p.keys) < p.shared+shape.orderKeys() {
 		return nil, errWindow
 	}
 	fromFirst := math.IsInf(shape.start, -1)
 	switch {
-	case fromFirst && (math.IsInf(shape.end, 1) || shape.peers && shape.orderKeys == 0):
+	case fromFirst && (math.IsInf(shape.end, 1) || shape.peers && shape.orderKeys() == 0):
 		return p.aggregateOver(call, &grouping{members: p.members})
 	case op != view.Sum && op != view.Avg && op != view.Count:
 		if !fromFirst || shape.end != 0 {
 			return nil, errWindow
 		}
-		return p.aggregateOver(call, &grouping{members: func() ([]branch, error) { return p.upToLastPeer(shape.orderKeys) }})
+		return p.aggregateOver(call, &grouping{members: func() ([]branch, error) { return p.upToLastPeer(shape.orderKeys()) }})
 	}
 	sumOf := func(of func(value *view.Expr) *view.Expr) (*view.Expr, error) {
-		return p.sumOver(shape.frame, shape.orderKeys, func(member branch) (*view.Expr, error) {
+		return p.sumOver(shape.frame, shape.orderKeys(), func(member branch) (*view.Expr, error) {
 			alone, err := p.aggregateOver(call, soleMember(member))
 			if err != nil {
 				return nil, err

@@ -141,6 +141,10 @@ func (a *analyser) sameGroup(child *plan.Node, in, row branch, keys []string) ([
 	if err != nil {
 		return nil, err
 	}
+	return a.withKeysOf(row, keys, others)
+}
+
+func (a *analyser) withKeysOf(row branch, keys []string, others []branch) ([]branch, error) {
 	return expand(others, func(other branch) ([]branch, error) {
 		other, err := a.agreeing(row, keys, other, keys)
 		return []branch{other}, err

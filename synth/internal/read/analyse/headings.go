@@ -2,18 +2,25 @@ package analyse
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
+
+	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 )
 
 // headings finds the column names of a statement's subqueries, common table expressions and views.
 type headings struct {
-	schema  *schema
-	derived map[string]derivedTable
-	// members holds the queries of set operations, by the alias that a plan gives them. Several may share one.
-	members map[string][]derivedTable
+	schema *schema
+	// named holds those that a FROM clause can refer to.
+	named map[string]derivedTable
+	// scanned holds them all by the name that a plan gives them. Several may share one.
+	scanned map[string][]derivedTable
+	// withoutAs names each column by its value, as a plan does.
+	withoutAs bool
 }
 
 type derivedTable struct {
@@ -22,7 +29,21 @@ type derivedTable struct {
 }
 
 func (h headings) define(name string, given []*pg.Node, query *pg.Node) {
-	h.derived[name] = derivedTable{given, query}
+	h.scanned[name] = append(h.scanned[name], derivedTable{given, query})
+}
+
+func (h headings) defineNamed(name string, given []*pg.Node, query *pg.Node) {
+	h.named[name] = derivedTable{given, query}
+	h.define(name, given, query)
+}
+
+// defineAlias lets a view or a common table expression go by another name.
+func (h headings) defineAlias(relation *pg.RangeVar) {
+	all := pg.MakeResTargetNodeWithVal(pg.MakeColumnRefNode([]*pg.Node{pg.MakeAStarNode()}, 0), 0)
+	query := &pg.SelectStmt{TargetList: []*pg.Node{all}, FromClause: []*pg.Node{{Node: &pg.Node_RangeVar{RangeVar: relation}}}}
+	if len(h.schema.byName[relation.GetRelname()]) == 0 || h.named[relation.GetRelname()].query != nil {
+		h.define(relation.GetAlias().GetAliasname(), nil, &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: query}})
+	}
 }
 
 // defineMembers numbers the queries of a set operation after so many, and returns the last number.
@@ -30,30 +51,79 @@ func (h headings) defineMembers(query *pg.SelectStmt, before int) int {
 	if query.GetLarg() != nil {
 		return h.defineMembers(query.GetRarg(), h.defineMembers(query.GetLarg(), before))
 	}
-	alias := "*SELECT* " + strconv.Itoa(before+1)
-	h.members[alias] = append(h.members[alias], derivedTable{query: &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: query}}})
+	h.define("*SELECT* "+strconv.Itoa(before+1), nil, &pg.Node{Node: &pg.Node_SelectStmt{SelectStmt: query}})
 	return before + 1
 }
 
 // of returns a derived table's column names, as far as their positions are known.
-func (h headings) of(name string) []string {
-	if _, ok := h.derived[name]; !ok {
+// Of several with that name it takes the one that has the column and is most like the plan's outputs.
+func (h headings) of(name, column string, outputs []string) (best []string) {
+	if h.scanned[name] == nil {
 		name = withoutSuffix(name)
 	}
-	names, _ := h.selected(h.derived[name], []string{name})
+	most := math.MinInt
+	for _, table := range h.scanned[name] {
+		names, _ := h.selected(table, []string{name})
+		unnamed, _ := headings{schema: h.schema, named: h.named, withoutAs: true}.selected(derivedTable{query: table.query}, []string{name})
+		score := -max(len(names)-len(outputs), len(outputs)-len(names))
+		for i := range min(len(unnamed), len(outputs)) {
+			if unnamed[i] == outputs[i] {
+				score += 2
+			}
+		}
+		if names = numbered(names); score > most && slices.Contains(names, column) {
+			best, most = names, score
+		}
+	}
+	return best
+}
+
+// numbered keeps equal names apart as EXPLAIN does.
+func numbered(names []string) []string {
+	taken := map[string]bool{}
+	for i, name := range names {
+		for number := 1; taken[names[i]]; number++ {
+			names[i] = name + "_" + strconv.Itoa(number)
+		}
+		taken[names[i]] = true
+	}
 	return names
 }
 
-// position returns where a derived table with so many outputs has a column, or -1.
-func (h headings) position(name, column string, outputs int) int {
-	at := -1
-	for _, member := range h.members[withoutSuffix(name)] {
-		names, _ := h.selected(member, nil)
-		if found := slices.Index(names, column); found >= 0 && (at < 0 || len(names) == outputs) {
-			at = found
+// defaultName is what PostgreSQL calls a column that has no AS. A weak name gives way to that of a cast or a CASE around it.
+func defaultName(value *pg.Node) (name string, weak bool) {
+	unless := func(inner *pg.Node, own string) (string, bool) {
+		if name, weak := defaultName(inner); !weak {
+			return name, false
+		}
+		return own, true
+	}
+	switch node := value.GetNode().(type) {
+	case *pg.Node_ColumnRef:
+		return sqltext.LastName(node.ColumnRef.GetFields()), false
+	case *pg.Node_FuncCall:
+		return functionName(value), false
+	case *pg.Node_TypeCast:
+		return unless(node.TypeCast.GetArg(), sqltext.LastName(node.TypeCast.GetTypeName().GetNames()))
+	case *pg.Node_CaseExpr:
+		return unless(node.CaseExpr.GetDefresult(), "case")
+	case *pg.Node_CoalesceExpr:
+		return "coalesce", false
+	case *pg.Node_MinMaxExpr:
+		return strings.ToLower(strings.TrimPrefix(node.MinMaxExpr.GetOp().String(), "IS_")), false
+	case *pg.Node_AExpr:
+		if node.AExpr.GetKind() == pg.A_Expr_Kind_AEXPR_NULLIF {
+			return "nullif", false
+		}
+	case *pg.Node_SubLink:
+		if targets := node.SubLink.GetSubselect().GetSelectStmt().GetTargetList(); node.SubLink.GetSubLinkType() == pg.SubLinkType_EXPR_SUBLINK && len(targets) > 0 {
+			name, _ := defaultName(targets[0].GetResTarget().GetVal())
+			return cmp.Or(targets[0].GetResTarget().GetName(), name), false
+		} else if node.SubLink.GetSubLinkType() == pg.SubLinkType_EXISTS_SUBLINK {
+			return "exists", false
 		}
 	}
-	return max(at, slices.Index(h.of(name), column))
+	return "?column?", true
 }
 
 // selected is not whole if it ends at a * whose columns are unknown. open names the tables that are being read.
@@ -67,7 +137,10 @@ func (h headings) selected(table derivedTable, open []string) (names []string, w
 		value := target.GetResTarget().GetVal()
 		qualifier, name := referenceName(value.GetColumnRef())
 		if value.GetColumnRef() == nil || name != "" {
-			names = append(names, cmp.Or(target.GetResTarget().GetName(), name, functionName(value)))
+			if name = target.GetResTarget().GetName(); name == "" || h.withoutAs {
+				name, _ = defaultName(value)
+			}
+			names = append(names, name)
 			continue
 		}
 		var all []string
@@ -96,7 +169,7 @@ func (h headings) star(from []*pg.Node, qualifier string, open []string) (names 
 		case subquery != nil:
 			own, whole = h.selected(derivedTable{query: subquery.GetSubquery()}, open)
 		default:
-			own, whole = h.named(table, open)
+			own, whole = h.columnsOf(table, open)
 		}
 		if names = append(names, renamed(own, alias.GetColnames())...); !whole {
 			return names, false
@@ -105,9 +178,9 @@ func (h headings) star(from []*pg.Node, qualifier string, open []string) (names 
 	return names, true
 }
 
-func (h headings) named(relation *pg.RangeVar, open []string) (names []string, whole bool) {
+func (h headings) columnsOf(relation *pg.RangeVar, open []string) (names []string, whole bool) {
 	name := relation.GetRelname()
-	if table, ok := h.derived[name]; ok && !slices.Contains(open, name) {
+	if table, ok := h.named[name]; ok && !slices.Contains(open, name) {
 		return h.selected(table, append(slices.Clip(open), name))
 	}
 	for _, table := range h.schema.byName[name] {

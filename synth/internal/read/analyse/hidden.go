@@ -19,7 +19,7 @@ import (
 
 // countHiddenWork turns the work that is not in an operator's rows into counts of rows.
 func (a *analyser) countHiddenWork(n *plan.Node, s scope) {
-	a.guardCasts(n, s)
+	a.guardFailures(n, s)
 	if n.Type == "ModifyTable" {
 		a.countInserts(n, s)
 	} else if table, err := a.schema.scanned(n); err == nil && n.Loops >= 1 && !s.stopped {

@@ -30,6 +30,7 @@ func hints(schema *schema, constraints, derived []*view.Constraint, sizes map[*c
 		derived = append(derived, candidateHints(c)...)
 		derived = append(derived, keyHints(c, schema)...)
 		derived = append(derived, narrowingHints(c, counts)...)
+		derived = append(derived, matchHints(c, counts)...)
 		if c.Measure == view.Distinct {
 			derived = append(append(derived, varietyHints(c, sizes)...), finestKeyHints(c, sizes)...)
 		}
@@ -137,6 +138,32 @@ func narrowingHints(c *view.Constraint, counts map[string]float64) (derived []*v
 		if groups := counts[without(*block)]; groups > 0 {
 			derived = append(derived, hint(c, view.Rows, own, math.Floor(counts[without(*own)]*min(c.Low/groups, 1)), math.Inf(1)))
 		}
+	}
+	return derived
+}
+
+// matchHints bounds the rows that an EXISTS over partitions may match. It is counted with the last of them, which cannot undo the others' matches.
+func matchHints(c *view.Constraint, counts map[string]float64) (derived []*view.Constraint) {
+	block := c.Terms[0].Block
+	if len(c.Terms) > 1 || len(block.Sources) > 1 || len(block.Weights) > 0 || c.Measure != view.Rows {
+		return nil
+	}
+	for at, test := range block.Conds {
+		rest, most := &view.Block{Sources: block.Sources, Conds: slices.Delete(slices.Clone(block.Conds), at, at+1)}, c.High
+		if all, known := counts[rest.Key()]; known && test.Op == view.Not {
+			test, most = test.Args[0], all-c.Low
+		}
+		if test.Op != view.Exists || len(test.Parts) < 2 || len(rest.Tables()) > 1 || math.IsInf(most, 1) || most < 0 {
+			continue
+		}
+		matched := hint(c, view.Distinct, nil, 0, math.Floor(most))
+		matched.Terms = nil
+		for _, part := range test.Parts {
+			joined := &view.Block{Sources: slices.Concat(rest.Sources, part.Sources), Conds: view.MergeEqualities(slices.Concat(rest.Conds, part.Conds)),
+				Outputs: []*view.Expr{view.Row(rest.Sources[0])}}
+			matched.Terms = append(matched.Terms, view.Term{Block: joined, Share: 1 / float64(len(test.Parts))})
+		}
+		derived = append(derived, matched)
 	}
 	return derived
 }

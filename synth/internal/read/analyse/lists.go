@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5/pgtype"
 	pg "github.com/pganalyze/pg_query_go/v6"
@@ -55,6 +56,50 @@ func (a *analyser) describeList(n *plan.Node, in branch) ([]branch, error) {
 	}
 	b := in.times(cmp.Or(rows, view.Num(math.Round(n.Rows.Mean+n.RemovedByFilter))))
 	return []branch{b.bind(binding{alias: n.Alias, resolve: func(string) (*view.Expr, error) { return nil, unknown }})}, nil
+}
+
+// setFunctions holds the functions whose rows are modelled in a select list.
+var setFunctions = []string{"unnest", "generate_series", "jsonb_array_elements", "jsonb_array_elements_text", "json_array_elements",
+	"json_array_elements_text", "jsonb_object_keys", "json_object_keys", "regexp_split_to_table", "string_to_table", "generate_subscripts"}
+
+func (a *analyser) returnsSet(text string) bool {
+	tree, err := a.parse(text)
+	return err == nil && slices.Contains(setFunctions, functionName(tree)) && !strings.HasPrefix(text, "(")
+}
+
+// describeProjectSet models a function in a select list as if it stood in FROM.
+func (a *analyser) describeProjectSet(n *plan.Node, in branch) ([]branch, error) {
+	calls, input := slices.DeleteFunc(slices.Clone(n.Output), func(text string) bool { return !a.returnsSet(text) }), inputs(n)[0]
+	if calls = slices.Compact(calls); len(calls) != 1 || input.Rows.Mean == 0 {
+		return nil, errors.New("the rows of the functions in its select list are not modelled")
+	}
+	scan := &plan.Node{Type: "Function Scan", Alias: "the select list", FunctionCall: calls[0], Output: []string{unionColumn}, Loops: input.Rows.Mean}
+	scan.Rows.Mean = math.Round(n.Rows.Mean / input.Rows.Mean)
+	rows, err := a.describe(input, in)
+	if err != nil {
+		return nil, err
+	}
+	return expand(rows, func(row branch) ([]branch, error) {
+		out, err := a.describeList(scan, row)
+		for i, b := range out {
+			out[i] = b.bindText(calls[0], func() (*view.Expr, error) { return b.names.resolve(unionColumn) })
+		}
+		return out, err
+	})
+}
+
+// withSetsAsColumns returns an operator's outputs, with each function that makes rows printed as the operators above print it.
+func (a *analyser) withSetsAsColumns(n *plan.Node) []string {
+	if n.Type != "ProjectSet" {
+		return n.Output
+	}
+	outputs := slices.Clone(n.Output)
+	for i, text := range outputs {
+		if a.returnsSet(text) {
+			outputs[i] = "(" + text + ")"
+		}
+	}
+	return outputs
 }
 
 // rowsReturned returns how many rows a function gives for the columns that it is called with, or nil if that is not known.

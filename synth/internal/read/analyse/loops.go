@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"math"
 	"slices"
 	"strings"
@@ -20,7 +21,7 @@ func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
 	case strings.HasPrefix(name, "CTE "):
 		own.stopped = s.stopped || parent.Type == "Limit" && orderedInput(parent) == nil
 	case n.Relationship == "InitPlan":
-		own.stopped = len(n.Output) == 0 && n.Type != "Aggregate"
+		own.stopped = len(returned(n)) == 0 && n.Type != "Aggregate"
 	case strings.Contains(conditions, "hashed "+name+")"):
 		if reached := (measurement{low: min(n.Loops, 1), quiet: true, perView: true}); !strings.Contains(conditions, "alternatives: ") {
 			if n.Loops > 0 { // it runs for the first row that needs it
@@ -30,7 +31,7 @@ func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
 		}
 	case !printsSubplan(conditions, name):
 		own = a.drivenByOutput(parent, n, s)
-		own.stopped = own.stopped || n.Rows.Mean > 1 || len(n.Output) == 0
+		own.stopped = own.stopped || n.Rows.Mean > 1 || len(returned(n)) == 0
 	default:
 		own = a.drivenByFilter(parent, n, s)
 	}
@@ -46,8 +47,9 @@ func printsSubplan(text, name string) bool {
 func (a *analyser) drivenByOutput(parent, n *plan.Node, s scope) scope {
 	name := subplanName(n)
 	at := slices.IndexFunc(parent.Output, func(text string) bool { return printsSubplan(text, name) })
-	if at < 0 || len(inputs(parent)) > 1 && !isJoin(parent) {
-		return a.drivenBy(parent, n, s)
+	callers := a.callers(parent, name)
+	if at < 0 || len(inputs(parent)) > 1 && !isJoin(parent) || len(callers) > 1 {
+		return a.drivenBy(together(callers), n, s)
 	}
 	tree, err := a.parse(parent.Output[at])
 	if err != nil {
@@ -107,27 +109,54 @@ func (a *analyser) drivenByFilter(parent, n *plan.Node, s scope) scope {
 	}
 	own, test := a.countReaching(parent, n, s, reached)
 	// EXISTS, ANY and ALL stop at the row that decides.
-	own.stopped = own.stopped || test.GetAExpr() == nil && (len(n.Output) > 0 || !a.stopEach(n, 1, own))
+	own.stopped = own.stopped || test.GetAExpr() == nil && (len(returned(n)) > 0 || !a.stopEach(n, 1, own))
 	return own
 }
 
 // countReaching counts the rows that get as far as a subplan in a filter. It returns them as a scope, and the test that holds the subplan.
 func (a *analyser) countReaching(parent, n *plan.Node, s scope, reached measurement) (scope, *pg.Node) {
-	before, name := a.variant(parent), subplanName(n)
-	filter, joining := &before.Filter, parent.JoinType == "Inner" && printsSubplan(parent.JoinFilter, name)
-	if joining {
-		filter, before.Filter = &before.JoinFilter, ""
+	name, guarded := subplanName(n), false
+	joining := parent.JoinType == "Inner" && printsSubplan(parent.JoinFilter, name)
+	callers := a.callers(parent, name)
+	var test *pg.Node
+	for i, caller := range callers {
+		before := a.variant(caller)
+		filter := &before.Filter
+		if joining {
+			filter, before.Filter = &before.JoinFilter, ""
+		}
+		var guards []string
+		if guards, test = a.guards(*filter, name); test == nil {
+			return scope{processes: s.processes, repeats: s.repeats}, nil
+		}
+		*filter, callers[i], guarded = strings.Join(guards, " AND "), before, guarded || len(guards) > 0
 	}
-	guards, test := a.guards(*filter, name)
-	if test == nil {
-		return scope{processes: s.processes, repeats: s.repeats}, nil
-	}
-	*filter = strings.Join(guards, " AND ")
 	// A join with a unique inner side tries no more pairs after a match.
-	if len(guards) > 0 && (!joining || !parent.InnerUnique) {
-		a.emit(before, s, reached)
+	if guarded && (!joining || !parent.InnerUnique) {
+		a.emit(together(callers), s, reached)
 	}
-	return a.drivenBy(before, n, s), test
+	return a.drivenBy(together(callers), n, s), test
+}
+
+// callers returns the operators that run a subplan. Partitions share one, which the plan prints below the first.
+func (a *analyser) callers(parent *plan.Node, name string) []*plan.Node {
+	callers := []*plan.Node{parent}
+	if union := a.unions[parent]; union != nil {
+		for _, member := range inputs(union) {
+			if member != parent && member.Loops > 0 && printsSubplan(member.Filter+strings.Join(member.Output, ""), name) {
+				callers = append(callers, member)
+			}
+		}
+	}
+	return callers
+}
+
+// together returns an operator with the rows of all the members.
+func together(members []*plan.Node) *plan.Node {
+	if len(members) == 1 {
+		return members[0]
+	}
+	return &plan.Node{Type: "Append", Loops: slices.MaxFunc(members, func(x, y *plan.Node) int { return cmp.Compare(x.Loops, y.Loops) }).Loops, Children: members}
 }
 
 // guards returns the conditions under which a filter gets as far as a subplan, and the test that holds

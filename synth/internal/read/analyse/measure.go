@@ -91,7 +91,7 @@ func (a *analyser) countOperator(n *plan.Node, s scope) {
 		if s.stopped {
 			a.countShare(n, s)
 		}
-	case strings.HasSuffix(n.Type, "Scan") && n.Filter != "", n.RunCondition != "":
+	case strings.HasSuffix(n.Type, "Scan") && n.Filter != "", n.RunCondition != "", n.Type == "ProjectSet" && inputs(n)[0].Rows.Mean > 1:
 		a.emit(n, s, total(n)) // what it reads is counted where that is made
 		if n.Filter != "" && !s.stopped {
 			a.countRejected(n, s)

@@ -169,7 +169,7 @@ func (a *analyser) endsAt(join, stopped, other *plan.Node, s scope) {
 			// A NULL ends the other side too.
 			return b.where(view.Apply(view.Not, first), view.Apply(view.Less, keys[0], view.Num(math.Inf(1)))), a.requireNumbers(first.Args[0])
 		}
-		if join.JoinType == "Inner" || join.JoinType == "Semi" || other == inputs(join)[0] {
+		if join.JoinType == "Inner" || join.JoinType == "Semi" || other == inputs(join)[0] || keepsAll(join, 1) {
 			a.emit(other, s, measurement{kind: "position", low: bound.low, high: bound.high, perView: true, weak: bound.high > 0, change: beyond})
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
@@ -47,6 +48,7 @@ func TableRules(snapshot *catalog.Snapshot) map[*catalog.Table]*Rules {
 			note("the partition bound", a.checkRule(r, row, "the partition bound", table.PartitionCheck))
 		}
 		for _, column := range table.Columns {
+			a.rangeRule(r, row, column.Name, column.Generated)
 			if column.Generated != "" && column.NotNull {
 				// Its definition is rarely NULL when its inputs are present, so a failure to model it is no news.
 				_ = a.checkRule(r, row, "NOT NULL on "+column.Name, catalog.Quote(column.Name)+" IS NOT NULL")
@@ -65,6 +67,9 @@ func TableRules(snapshot *catalog.Snapshot) map[*catalog.Table]*Rules {
 		for _, index := range table.Indexes {
 			if index.Unique {
 				note(index.Name, a.uniqueRule(r, row, index))
+			}
+			for _, key := range index.Keys {
+				a.rangeRule(r, row, index.Name, key.Expression)
 			}
 		}
 	}
@@ -93,6 +98,15 @@ func (a *analyser) checkRule(r *Rules, row branch, name, text string) error {
 		}
 	}
 	return err
+}
+
+// rangeRule keeps in order the columns of which an index or a generated column makes a range, or the rows would not load.
+func (a *analyser) rangeRule(r *Rules, row branch, name, text string) {
+	if strings.Contains(text, "range(") {
+		for _, reversed := range a.reversedRanges(text, row) {
+			r.forbid(name, view.Rows, reversed)
+		}
+	}
 }
 
 func keyTexts(index *catalog.Index) []string {
@@ -176,14 +190,6 @@ func (a *analyser) exclusionRule(r *Rules, row branch, constraint catalog.Constr
 			return err
 		}
 		pair = pair.where(clash)
-	}
-	for _, text := range keyTexts(index) {
-		// A range made of two columns also fails to load when its bounds are the wrong way round.
-		if tree, err := a.expression(text, row); err == nil {
-			if bounds, err := a.extentOf(tree, row); err == nil && !bounds.point {
-				r.forbid(constraint.Name, view.Rows, row.where(view.Apply(view.Less, bounds.high, bounds.low)).block())
-			}
-		}
 	}
 	r.forbid(constraint.Name, view.Rows, pair.block())
 	return nil

@@ -22,17 +22,7 @@ type statement struct {
 	lists    [][]*pg.Node
 	// distinctOn is the number of DISTINCT ON keys.
 	distinctOn int
-	// windows holds the different shapes of its windows.
-	windows []windowShape
-	// partitionColumns names the columns that they partition by, and partitionsByMore is set if they use other expressions.
-	partitionColumns []string
-	partitionsByMore bool
-}
-
-// windowShape is what a plan leaves out of a window: how many of the sort keys are of each kind, and its frame.
-type windowShape struct {
-	partitionKeys, orderKeys int
-	frame
+	windows    []*windowShape
 }
 
 // sublink is an IN, ANY, ALL or EXISTS.
@@ -42,7 +32,7 @@ type sublink struct {
 }
 
 func readStatement(query *workload.Query, schema *schema) *statement {
-	s := &statement{params: query.Params, headings: headings{schema, map[string]derivedTable{}, map[string][]derivedTable{}}}
+	s := &statement{params: query.Params, headings: headings{schema: schema, named: map[string]derivedTable{}, scanned: map[string][]derivedTable{}}}
 	read := map[string]bool{}
 	for pending := []string{query.SQL}; len(pending) > 0; pending = pending[1:] {
 		tree, err := sqltext.Parse(pending[0])
@@ -73,21 +63,20 @@ func readStatement(query *workload.Query, schema *schema) *statement {
 func (s *statement) note(node *pg.Node) {
 	switch node := node.GetNode().(type) {
 	case *pg.Node_CommonTableExpr:
-		s.headings.define(node.CommonTableExpr.GetCtename(), node.CommonTableExpr.GetAliascolnames(), node.CommonTableExpr.GetCtequery())
+		s.headings.defineNamed(node.CommonTableExpr.GetCtename(), node.CommonTableExpr.GetAliascolnames(), node.CommonTableExpr.GetCtequery())
 	case *pg.Node_RangeSubselect:
 		alias := node.RangeSubselect.GetAlias()
 		s.headings.define(alias.GetAliasname(), alias.GetColnames(), node.RangeSubselect.GetSubquery())
 	case *pg.Node_ViewStmt:
-		s.headings.define(node.ViewStmt.GetView().GetRelname(), node.ViewStmt.GetAliases(), node.ViewStmt.GetQuery())
-	case *pg.Node_WindowDef:
-		s.noteWindow(node.WindowDef)
-	case *pg.Node_FuncCall:
-		if over := node.FuncCall.GetOver(); over != nil && over.GetName() == "" {
-			s.noteWindow(over)
-		}
+		s.headings.defineNamed(node.ViewStmt.GetView().GetRelname(), node.ViewStmt.GetAliases(), node.ViewStmt.GetQuery())
+	case *pg.Node_RangeVar:
+		s.headings.defineAlias(node.RangeVar)
+	case *pg.Node_InsertStmt:
+		s.headings.define("*SELECT*", nil, node.InsertStmt.GetSelectStmt())
 	case *pg.Node_SubLink:
 		s.sublinks = append(s.sublinks, sublink{node.SubLink, node.SubLink.GetSubLinkType() == pg.SubLinkType_ALL_SUBLINK})
 	case *pg.Node_SelectStmt:
+		s.noteWindows(node.SelectStmt)
 		if node.SelectStmt.GetLarg() != nil {
 			s.headings.defineMembers(node.SelectStmt, 0)
 		}
@@ -103,50 +92,23 @@ func (s *statement) note(node *pg.Node) {
 	}
 }
 
-func (s *statement) noteWindow(window *pg.WindowDef) {
-	shape := windowShape{len(window.GetPartitionClause()), len(window.GetOrderClause()), s.frameOf(window)}
-	for _, key := range window.GetPartitionClause() {
-		s.partitionColumns = append(s.partitionColumns, sqltext.LastName(key.GetColumnRef().GetFields()))
-		s.partitionsByMore = s.partitionsByMore || key.GetColumnRef() == nil
-	}
-	if window.GetRefname() != "" {
-		shape.partitionKeys = inheritedKeys
-	}
-	if !slices.Contains(s.windows, shape) {
-		s.windows = append(s.windows, shape)
-	}
-}
-
-// inheritedKeys stands for the partition keys of a window that extends another.
-const inheritedKeys = -1
-
-// partitionKeys returns the number of keys that the windows partition by, if that is the same for all.
-func (s *statement) partitionKeys() (keys int, known bool) {
-	for _, shape := range s.windows {
-		if shape.partitionKeys == inheritedKeys {
-			continue
-		}
-		if known && shape.partitionKeys != keys {
-			return 0, false
-		}
-		keys, known = shape.partitionKeys, true
-	}
-	return keys, known
-}
-
 // likeness scores how well a part of the statement matches a part of the plan, by the tables that both name.
 func likeness(query *pg.SelectStmt, n *plan.Node) int {
 	var planned, written []string
-	n.Walk(func(scan *plan.Node) {
-		if scan.Alias != "" {
-			planned = append(planned, withoutSuffix(scan.Alias))
-		}
-	})
 	sqltext.WalkNodes(query, func(node *pg.Node) bool {
 		if table := node.GetRangeVar(); table != nil {
-			written = append(written, withoutSuffix(cmp.Or(table.GetAlias().GetAliasname(), table.GetRelname())))
+			written = append(written, cmp.Or(table.GetAlias().GetAliasname(), table.GetRelname()))
 		}
 		return true
+	})
+	n.Walk(func(scan *plan.Node) {
+		alias := scan.Alias
+		if !slices.Contains(written, alias) {
+			alias = withoutSuffix(alias)
+		}
+		if alias != "" {
+			planned = append(planned, alias)
+		}
 	})
 	slices.Sort(planned)
 	planned = slices.Compact(planned)

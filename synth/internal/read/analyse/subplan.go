@@ -22,6 +22,14 @@ func subplanName(n *plan.Node) string {
 	return name
 }
 
+// returned lists an operator's outputs. A plan prints none for a union, whose members have them.
+func returned(n *plan.Node) []string {
+	for len(n.Output) == 0 && (n.Type == "Append" || n.Type == "Merge Append") && len(inputs(n)) > 0 {
+		n = inputs(n)[0]
+	}
+	return n.Output
+}
+
 func returnedParams(n *plan.Node) []string {
 	_, list, found := strings.Cut(n.SubplanName, " (returns ")
 	if !found {
@@ -34,6 +42,11 @@ func (a *analyser) registerSubplan(n *plan.Node) {
 	if n.SubplanName != "" {
 		for _, name := range append(returnedParams(n), subplanName(n)) {
 			a.subplans[name] = n
+		}
+	}
+	for _, child := range inputs(n) {
+		if n.Type == "Append" || n.Type == "Merge Append" {
+			a.unions[child] = n
 		}
 	}
 }
@@ -109,7 +122,7 @@ func (a *analyser) extreme(child *plan.Node, output []string, position int, b br
 	if err != nil {
 		return nil, err
 	}
-	returned := result.Parts[0].Outputs[0]
+	kept := result.Parts[0].Outputs[0]
 	order := a.outputOrder(child)
 	if order == nil {
 		order = a.sortKeys(orderedInputs(child)[0])
@@ -117,11 +130,11 @@ func (a *analyser) extreme(child *plan.Node, output []string, position int, b br
 	for _, key := range order {
 		text, order := splitDirection(key)
 		e, err := a.value(text, rows[0])
-		if err == nil && e.Plain() && returned.Plain() && e.Source == returned.Source && e.Column == returned.Column {
+		if err == nil && e.Plain() && kept.Plain() && e.Source == kept.Source && e.Column == kept.Column {
 			if order.descending {
 				result.Op = view.Max
 			}
-			return result, a.requireNumbers(returned)
+			return result, a.requireNumbers(kept)
 		}
 		if err != nil || !fixedBy(rows[0], e) {
 			break
@@ -208,12 +221,12 @@ func (a *analyser) matches(n *plan.Node, test *pg.Node, all bool, b branch) (*vi
 // stands for IN, ANY or ALL, and only the statement tells what is compared.
 func (a *analyser) lowerCondition(tree *pg.Node, b branch) (*view.Expr, error) {
 	n, _, err := a.subplanOf(tree)
-	if err != nil || len(n.Output) == 0 || tree.GetAIndirection() != nil {
+	if err != nil || len(returned(n)) == 0 || tree.GetAIndirection() != nil {
 		return a.lower(tree, b)
 	}
 	err = fmt.Errorf("the statement does not show what %s is compared with", subplanName(n))
 	for _, link := range a.statement.sublinksOver(n) {
-		test := link.test(n.Output, a.parse)
+		test := link.test(returned(n), a.parse)
 		if test == nil {
 			continue
 		}

@@ -84,7 +84,7 @@ func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 	case n.Type == "Memoize":
 		s = a.visitMemoize(n, children[0], s)
 	case n.RunCondition != "":
-		if keys, _ := a.statement.partitionKeys(); keys == 0 {
+		if shape := a.windowOf(n); shape == nil || shape.partitionKeys == 0 {
 			s.stopped = true // with no further partition to go on to, it ends at the first row that fails
 		}
 	case n.Type == "Materialize" || n.Type == "Hash" || n.Type == "Sort":

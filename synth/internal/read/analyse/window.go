@@ -3,6 +3,7 @@ package analyse
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
@@ -15,22 +16,40 @@ type window struct {
 	input *plan.Node
 	in    branch
 	row   branch
+	// node is the operator, unless the order is that of a DISTINCT ON.
+	node *plan.Node
 }
 
 func (a *analyser) describeWindow(n *plan.Node, in branch) ([]branch, error) {
 	input := inputs(n)[0]
-	rows, err := a.describe(input, in.nested())
+	rows, err := a.describeWindowInput(input, in)
 	if err != nil {
 		return nil, err
 	}
 	return expand(rows, func(row branch) ([]branch, error) {
 		b := in.join(row)
 		if b.window = nil; len(rows) <= maxGroupedBranches {
-			b.window = &window{input: input, in: in, row: row}
+			b.window = &window{input: input, in: in, row: row, node: n}
 		}
 		b, err := a.restrict(b, n.RunCondition)
 		return []branch{b}, err
 	})
+}
+
+// describeWindowInput names the results of an earlier window, which the plan prints as it does those of the next, but in brackets.
+func (a *analyser) describeWindowInput(input *plan.Node, in branch) ([]branch, error) {
+	rows, err := a.describe(input, in.nested())
+	for i, row := range rows {
+		if row.window == nil || row.window == in.window {
+			continue
+		}
+		for _, text := range row.window.node.Output {
+			if strings.Contains(text, ") OVER ") && !slices.Contains(inputs(row.window.node)[0].Output, text) {
+				rows[i] = rows[i].bindText(text, func() (*view.Expr, error) { return a.value(text, row) })
+			}
+		}
+	}
+	return rows, err
 }
 
 var errWindow = errors.New("this window function's result is not modelled")
@@ -45,22 +64,21 @@ type partition struct {
 }
 
 func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*view.Expr, error) {
-	shared, known := a.statement.partitionKeys()
-	if b.window == nil || !known {
+	if b.window == nil || a.windowOf(b.window.node) == nil {
 		return nil, errWindow
 	}
-	keys := a.outputOrder(b.window.input)
-	p := partition{a, b.window, keys, min(shared, len(keys))}
+	shape, keys := a.windowOf(b.window.node), a.outputOrder(b.window.input)
+	keys = keys[:min(len(keys), len(shape.keys))] // the rest are a later window's
+	p := partition{a, b.window, keys, min(shape.partitionKeys, len(keys))}
 	// A key that a condition fixes is not sorted by.
-	if orderKeys := a.statement.windows[0].orderKeys; len(a.statement.windows) == 1 && !a.statement.partitionsByMore && p.shared > 0 && len(keys) < shared+orderKeys {
-		last, _ := splitDirection(keys[p.shared-1])
-		if !slices.Contains(a.statement.partitionColumns, a.outputName(last)) {
-			p.shared = max(len(keys)-orderKeys, 0)
+	if columns := shape.keys[:shape.partitionKeys]; p.shared > 0 && len(keys) < len(shape.keys) && !shape.computed {
+		if last, _ := splitDirection(keys[p.shared-1]); !slices.Contains(columns, a.outputName(last)) {
+			p.shared = max(len(keys)-shape.orderKeys(), 0)
 		}
 	}
 	switch {
 	case kindOf(call).op != "":
-		return p.total(call)
+		return p.total(call, shape)
 	case orderedInput(p.window.input) == nil && keys == nil:
 		return nil, errWindow
 	case function == "row_number" || function == "rank":
@@ -77,7 +95,11 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 
 // members describes anew the rows of the partition.
 func (p partition) members() ([]branch, error) {
-	return p.sameGroup(p.window.input, p.in, p.row, withoutDirections(p.keys[:p.shared]))
+	others, err := p.describeWindowInput(p.window.input, p.in)
+	if err != nil {
+		return nil, err
+	}
+	return p.withKeysOf(p.row, withoutDirections(p.keys[:p.shared]), others)
 }
 
 // placed describes the members whose position, after the shared keys, passes a test against the row's.

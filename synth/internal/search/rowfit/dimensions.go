@@ -33,6 +33,9 @@ func (f *fitter) layOut() error {
 		for _, key := range fillingKeys(def, f.leaves) {
 			f.addReference(t, key, f.leaves[key.References])
 		}
+		for _, key := range f.Trees[def] {
+			f.addReference(t, key, []*catalog.Table{def})
+		}
 		for _, def := range def.Columns {
 			if def.Generated == "" {
 				f.addColumn(t, def)
