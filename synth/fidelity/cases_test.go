@@ -20,11 +20,11 @@ type fidelityCase struct {
 	setup   string
 	queries []string
 
-	rows, buffers float64
-	met, redacted bool
-	postgis       bool
-	since         int
-	sliceRows     int64
+	rows, buffers  float64
+	met, redacted  bool
+	postgis, alone bool
+	since          int
+	sliceRows      int64
 }
 
 func readCase(t *testing.T, name string) fidelityCase {
@@ -43,6 +43,7 @@ func readCase(t *testing.T, name string) fidelityCase {
 	options.BoolVar(&c.met, "met", false, "synth misses no count")
 	options.BoolVar(&c.redacted, "redacted", false, "build from a redacted capture")
 	options.BoolVar(&c.postgis, "postgis", false, "the case needs PostGIS")
+	options.BoolVar(&c.alone, "alone", false, "no other test may have a transaction open")
 	options.IntVar(&c.since, "since", 0, "the oldest major version that runs the case")
 	options.Int64Var(&c.sliceRows, "slice-rows", 0, "synth's --slice-rows")
 	for line := range strings.Lines(c.setup) {
@@ -88,8 +89,10 @@ func TestCases(t *testing.T) {
 	}
 	for _, folder := range folders {
 		t.Run(folder.Name(), func(t *testing.T) {
-			t.Parallel()
 			c := readCase(t, folder.Name())
+			if !c.alone {
+				t.Parallel()
+			}
 			replica := reproduce(t, c.capture(t), synth.Options{SliceRows: c.sliceRows})
 			for _, q := range replica.compare(t, c.rows) {
 				if c.buffers == 0 || len(q.Production) == 0 || len(q.Copy) == 0 {

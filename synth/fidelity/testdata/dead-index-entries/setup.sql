@@ -1,4 +1,4 @@
--- test: rows=2 buffers=2
+-- test: rows=2 buffers=2 alone
 -- The oldest jobs were deleted and not vacuumed, so each lookup walks index pages of dead entries before its one row.
 -- A right copy's index scan touches about as many pages.
 CREATE TABLE workers (id int PRIMARY KEY, max_weight int NOT NULL);
