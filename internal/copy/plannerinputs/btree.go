@@ -2,7 +2,6 @@ package plannerinputs
 
 import (
 	"math"
-	"slices"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -15,9 +14,6 @@ const (
 	postingBytes = 800
 )
 
-// neverDeduplicated lists the built-in types whose equal values may differ in their bytes.
-var neverDeduplicated = []string{"numeric", "float4", "float8", "jsonb", "interval"}
-
 // btreeShape is what the statistics tell of a btree's entries.
 type btreeShape struct {
 	keyBytes      float64 // of one entry, with its header and line pointer
@@ -27,11 +23,11 @@ type btreeShape struct {
 // shapeOf reports false where the statistics do not tell.
 func shapeOf(table *catalog.Table, index *catalog.Index) (btreeShape, bool) {
 	shape := btreeShape{rows: index.Size.RelTuples, entries: 1}
-	width, shared := int32(entryHeader), !index.Unique
+	width := int32(entryHeader)
 	for _, key := range index.Keys {
 		stats := key.Stats
 		if column := table.Column(key.Column); column != nil {
-			stats, shared = column.Stats, shared && !slices.Contains(neverDeduplicated, column.Type.Name)
+			stats = column.Stats
 		}
 		if stats == nil {
 			return shape, false
@@ -42,7 +38,7 @@ func shapeOf(table *catalog.Table, index *catalog.Index) (btreeShape, bool) {
 		width += stats.Width
 		shape.entries *= max(stats.DistinctIn(table.Size.RelTuples), 1)
 	}
-	if shape.keyBytes = float64((width+7)&^7 + linePointer); !shared || shape.entries > shape.rows {
+	if shape.keyBytes = float64((width+7)&^7 + linePointer); !table.Deduplicates(index) || shape.entries > shape.rows {
 		shape.entries = shape.rows
 	}
 	return shape, index.Method == "btree" && shape.rows > 0 && !strings.Contains(index.Definition, " INCLUDE (")

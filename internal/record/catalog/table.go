@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -158,6 +159,18 @@ func (t *Table) Index(name string) *Index {
 		}
 	}
 	return nil
+}
+
+// Deduplicates reports whether a freshly built btree keeps rows with equal keys in one entry.
+func (t *Table) Deduplicates(index *Index) bool {
+	// Equal values of these built-in types may differ in their bytes.
+	unsafe := []string{"numeric", "float4", "float8", "jsonb", "interval"}
+	return !index.Unique && !strings.Contains(index.Definition, " INCLUDE (") &&
+		!slices.Contains(index.Options, "deduplicate_items=off") && !slices.Contains(index.Options, "deduplicate_items=false") &&
+		!slices.ContainsFunc(index.Keys, func(key IndexKey) bool {
+			column := t.Column(key.Column)
+			return column != nil && slices.Contains(unsafe, column.Type.Name)
+		})
 }
 
 // IntOption returns the value of a storage option among a table's or an index's, or 0.

@@ -98,6 +98,7 @@ type Node struct {
 	FunctionCall  string   `json:"Function Call,omitempty"`
 	CacheKey      string   `json:"Cache Key,omitempty"`
 	SortKey       []string `json:"Sort Key,omitempty"`
+	PresortedKey  []string `json:"Presorted Key,omitempty"`
 	GroupKey      []string `json:"Group Key,omitempty"`
 
 	GroupingSets []GroupingSets `json:"Grouping Sets,omitempty"`

@@ -24,6 +24,8 @@ type Order struct {
 	Strict bool
 	// Scanned is set where a captured index scan would read more pages for each value that strays.
 	Scanned bool
+	// Strays, if not 0, is how many rows such a scan can bear to find out of order, and Strayed how many have been moved.
+	Strays, Strayed int64
 	// Run is how many rows that are neighbours by value lie together. Sorted is then a share of such runs.
 	Run int64
 	// Jitter is the length of the stretches within which rows are then shuffled.

@@ -52,6 +52,8 @@ type analyser struct {
 	trees   map[string]*pg.Node
 	folds   map[foldKey]string
 
+	// buffers is the number of pages that the whole query touched.
+	buffers          float64
 	described, depth int
 
 	constraints, hints []*view.Constraint
@@ -135,6 +137,8 @@ func (a *analyser) run() {
 		a.meetEstimates(captured.Root)
 	default:
 		captured.Root.Walk(a.registerSubplan)
+		addWorkersBlocks(captured.Root, 1)
+		a.buffers = captured.Root.Buffers()
 		a.visit(captured.Root, scope{driver: []branch{{share: 1}}, repeats: 1, processes: 1})
 	}
 }

@@ -236,7 +236,10 @@ func (a *analyser) visitStopped(child *plan.Node, s scope) {
 	if union := appendBelow(child); union != nil && child.Loops == 1 && union.Loops == 1 && a.visitStoppedUnion(child, union, s) {
 		return
 	}
-	input := orderedInput(child)
+	input := lastOrdering(child)
+	if input != nil && input.Type == "Incremental Sort" && !a.visitSortInput(input, input == child, s) {
+		input = nil
+	}
 	s.stopped = child.Loops != 1 || !a.cut(input)
 	if s.stopped && child.Type == "Append" && child.Rows.Mean <= 1 && a.takesOne(child) {
 		s.firstMatch = true

@@ -22,6 +22,8 @@ type Layout struct {
 	InOrder bool
 	// Scanned is set if an index scan read many rows in the column's order from few pages.
 	Scanned bool
+	// Strays, if not 0, is how many rows may leave that order before a query touches clearly more pages.
+	Strays int64
 }
 
 // With adds what another scan told. One that found the rows in order overrules a guess that they stray.
@@ -31,7 +33,8 @@ func (l Layout) With(other Layout) Layout {
 	} else if other.Scanned && !l.Scanned {
 		l.Jitter = 0
 	}
-	return Layout{max(l.Run, other.Run), max(l.Jitter, other.Jitter), l.InOrder || other.InOrder, l.Scanned || other.Scanned}
+	strays := min(cmp.Or(l.Strays, other.Strays), cmp.Or(other.Strays, l.Strays))
+	return Layout{max(l.Run, other.Run), max(l.Jitter, other.Jitter), l.InOrder || other.InOrder, l.Scanned || other.Scanned, strays}
 }
 
 func (a *analyser) noteLayout(column *catalog.Column, found Layout) {
@@ -98,6 +101,16 @@ func (a *analyser) operatorsOn(cond string) map[string]string {
 		})
 	}
 	return operators
+}
+
+// limitStrays notes how far a scan relied on its column's order. Each row that strays takes it to another page and back.
+func (a *analyser) limitStrays(n *plan.Node, table *catalog.Table) {
+	const addedShare, fewBuffers = 0.6, 100
+	visits, keys, alone := a.heapVisits(n, table)
+	if rows := rowsRead(n); n.Type == "Index Scan" && alone && visits < rows/3 && rows >= 3*n.Loops {
+		passes := max(1, rows/max(estimatedRows(table), 1))
+		a.noteLayout(keys[0], Layout{Strays: int64(math.Ceil(addedShare * (a.buffers + fewBuffers) / (2 * passes)))})
+	}
 }
 
 // pagesOf returns on how many of some pages that many rows lie by chance.

@@ -44,7 +44,7 @@ func (a *analyser) describeLimit(n *plan.Node, in branch) ([]branch, error) {
 	if !known {
 		return nil, errors.New("the value of its OFFSET is not known")
 	}
-	if offset == 0 && (!a.reached(n) || n.Loops <= 1 && a.cut(orderedInput(children[0]))) {
+	if offset == 0 && (!a.reached(n) || n.Loops <= 1 && a.cut(lastOrdering(children[0]))) {
 		return a.describe(children[0], in)
 	}
 	limit, known := a.statement.limitOver(n)
@@ -99,14 +99,25 @@ func (a *analyser) firstRow(input *plan.Node, rows []branch, in branch) (out bra
 		if err != nil || len(keys) == 0 || !onlyTables(row, in) || !slices.EqualFunc(row.sources, rows[0].sources, sameTree) {
 			return in, false
 		}
-		if scan.Direction == "Backward" {
-			position[len(keys)] = negative(position[len(keys)]) // equal keys then come against their physical order
+		if a.reversesTies(scan) {
+			position[len(keys)] = negative(position[len(keys)])
 		}
 		sides[i] = row.block(position...)
 	}
 	out = a.lookUp(in, rows[0], sides...)
 	out.output = rows[0].output
 	return out, true
+}
+
+// reversesTies reports whether a scan returns equal keys against their physical order.
+// Rows that share one index entry keep that order even in a backward scan.
+func (a *analyser) reversesTies(scan *plan.Node) bool {
+	table, err := a.schema.scanned(scan)
+	if err != nil || scan.Direction != "Backward" {
+		return false
+	}
+	index := table.Index(scan.Index)
+	return index == nil || !table.Deduplicates(index)
 }
 
 // sameTree reports whether two sources are one table, or partitions of one.
@@ -119,15 +130,18 @@ func (a *analyser) visitLimit(n *plan.Node, s scope) {
 	child := inputs(n)[0]
 	limit, known := a.statement.limitOver(n)
 	offset, _ := a.offsetOf(n)
-	if !a.reached(n) || known && !s.stopped && a.stopEach(child, offset+limit, s) {
+	if !a.reached(n) {
 		a.visit(child, s)
 		return
 	}
-	if kept := total(n); n.Loops > 1 && a.correlated(n) {
+	counted := known && !s.stopped && a.visitRuns(child, offset+limit, s)
+	if kept := total(n); n.Loops > 1 && a.correlated(n) && (!counted || child.Type == "Merge Append") {
 		kept.quiet = true
 		a.emit(n, s, kept)
 	}
-	a.visitStopped(child, s)
+	if !counted {
+		a.visitStopped(child, s)
+	}
 }
 
 // keptRows describes the rows that a Limit returns by their places in its input's order.

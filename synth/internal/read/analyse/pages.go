@@ -20,10 +20,36 @@ const (
 	btreeFanOut = 285
 )
 
+// addWorkersBlocks completes the heap blocks of bitmap scans below a Gather, of which a plan prints the leader's alone.
+func addWorkersBlocks(n *plan.Node, processes float64) {
+	if n.WorkersLaunched > 0 {
+		processes = float64(n.WorkersLaunched + 1)
+	}
+	own := n.Buffers()
+	for _, child := range n.Children {
+		own -= child.Buffers()
+		if child.Relationship == "InitPlan" { // the leader runs it for all
+			addWorkersBlocks(child, 1)
+		} else {
+			addWorkersBlocks(child, processes)
+		}
+	}
+	if leaders := n.ExactHeapBlocks + n.LossyHeapBlocks; processes > 1 && leaders > 0 {
+		factor := processes
+		if own > 0 {
+			factor = max(1, own/leaders)
+		}
+		n.ExactHeapBlocks, n.LossyHeapBlocks = math.Round(n.ExactHeapBlocks*factor), math.Round(n.LossyHeapBlocks*factor)
+	}
+}
+
 // countPages records over how many heap pages a scan's rows lay.
 func (a *analyser) countPages(n *plan.Node, s scope) {
 	table, err := a.schema.scanned(n)
-	if err != nil || table.Size.Pages < fewPages || rowsRead(n) < fewRows {
+	if err != nil || rowsRead(n) < fewRows {
+		return
+	}
+	if a.limitStrays(n, table); table.Size.Pages < fewPages {
 		return
 	}
 	a.readLayout(n, table)

@@ -1,6 +1,8 @@
 package analyse
 
 import (
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
@@ -48,22 +50,49 @@ func (a *analyser) stopEach(n *plan.Node, rows float64, s scope) bool {
 	return err == nil
 }
 
+// visitRuns counts an operator of which each run ended with so many rows. It reports whether it could.
+func (a *analyser) visitRuns(n *plan.Node, rows float64, s scope) bool {
+	stopped := n
+	switch {
+	case n.Type == "Incremental Sort": // it reads on to the first row of the next group
+		stopped = inputs(n)[0]
+		rows = max(rows+1, math.Round(stopped.Rows.Mean))
+	case n.Type == "Merge Append" && rows == 1 && n.Loops > 1: // each member offers its first row
+		for _, member := range inputs(n) {
+			if !a.visitRuns(member, 1, s) {
+				a.visitStopped(member, s)
+			}
+		}
+		return true
+	}
+	if !a.stopEach(stopped, rows, s) {
+		return false
+	}
+	a.visit(n, s)
+	return true
+}
+
 // unstop lets an operator be described to its end, and returns what stops it again.
 func (a *analyser) unstop(n *plan.Node) (restore func()) {
-	loops, first := nestedInputs(n), orderedInput(n)
-	stops := make([]*stop, len(loops))
-	for i, input := range loops {
-		stops[i], a.stops[input] = a.stops[input], nil
+	stops, prefixes := map[*plan.Node]*stop{}, map[*plan.Node]float64{}
+	members := []*plan.Node{n}
+	if union := appendBelow(n); union != nil {
+		members = inputs(union)
 	}
-	read, cut := a.prefixes[first]
-	delete(a.prefixes, first)
+	for _, member := range members {
+		for _, input := range nestedInputs(member) {
+			stops[input], a.stops[input] = a.stops[input], nil
+		}
+		for _, input := range append(incrementalSorts(member), orderedInput(member)) {
+			if read, cut := a.prefixes[input]; cut {
+				prefixes[input] = read
+				delete(a.prefixes, input)
+			}
+		}
+	}
 	return func() {
-		for i, input := range loops {
-			a.stops[input] = stops[i]
-		}
-		if cut {
-			a.prefixes[first] = read
-		}
+		maps.Copy(a.stops, stops)
+		maps.Copy(a.prefixes, prefixes)
 	}
 }
 

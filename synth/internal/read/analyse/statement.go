@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
+	"strings"
 
 	pg "github.com/pganalyze/pg_query_go/v6"
 
@@ -123,12 +124,22 @@ func likeness(query *pg.SelectStmt, n *plan.Node) int {
 
 // limitOver returns the LIMIT that an operator applies.
 func (s *statement) limitOver(n *plan.Node) (float64, bool) {
+	if findsExtreme(n) {
+		return 1, true
+	}
 	return s.number(s.limitedBy(n).GetLimitCount())
+}
+
+// findsExtreme reports whether a Limit is one that the planner made of a min or a max.
+func findsExtreme(n *plan.Node) bool {
+	scans := orderedInputs(n)
+	return n.Type == "Limit" && n.Relationship == "InitPlan" && n.EstimatedRows == 1 && n.Rows.Mean <= 1 &&
+		len(scans) > 0 && strings.Contains(scans[0].IndexCond, " IS NOT NULL)")
 }
 
 // limitedBy returns the part of the statement that a Limit most likely belongs to, or nil.
 func (s *statement) limitedBy(n *plan.Node) *pg.SelectStmt {
-	if len(s.limited) == 0 {
+	if len(s.limited) == 0 || findsExtreme(n) {
 		return nil
 	}
 	return slices.MaxFunc(s.limited, func(a, b *pg.SelectStmt) int { return likeness(a, n) - likeness(b, n) })

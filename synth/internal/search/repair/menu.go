@@ -92,6 +92,8 @@ func (m *menu) addSwaps(dim *table.Dim) {
 	}
 	if dim.Order.Sorted > 0.5 {
 		m.add(swap, keepOrder, one, pair{m.culprit, neighbour})
+	} else if !m.Tally.Cheap() && !dim.Unique && slices.ContainsFunc(m.Dims, func(other *table.Dim) bool { return other.Order.Sorted > tightOrder }) {
+		pairs = append(pairs, pair{m.culprit, besideFellow}) // as one user's events lie close in time
 	}
 	m.add(swap, m.swapLevel(dim), one, pairs...)
 	for _, tied := range m.ties(dim) {

@@ -1,6 +1,7 @@
 package repair
 
 import (
+	"math"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
@@ -34,14 +35,33 @@ func (s *search) attempt(m *move) bool {
 	if partner < 0 || !s.propose(m, row, partner) || m.together && !s.takeAlong() || m.rules != nil && !s.mend(m.rules) || !s.allowed() {
 		return false
 	}
-	if !s.try(m) {
+	if s.strayTooFar(m) || !s.try(m) {
 		return false
+	}
+	for _, c := range s.changes {
+		if m.scatters(c.Dim) {
+			c.Dim.Order.Strayed++
+		}
 	}
 	s.accepted++
 	if m.first != member {
 		m.rows.spend()
 	}
 	return true
+}
+
+// strayTooFar reports whether the changes would put a scan's pages further off than the count's rows are.
+func (s *search) strayTooFar(m *move) bool {
+	tally := m.occurrence.Tally
+	return tally.Firmness != view.Hard && tally.Kind != view.PagesKind && slices.ContainsFunc(s.changes, func(c livecount.Change) bool {
+		order := c.Dim.Order
+		return m.scatters(c.Dim) && order.Strayed >= order.Strays && float64(order.Strayed) >= float64(order.Strays)*math.Expm1(tally.Severity())
+	})
+}
+
+// scatters reports whether the move takes rows out of an order on which a scan relies.
+func (m *move) scatters(dim *table.Dim) bool {
+	return dim.Order.Strays > 0 && (m.action != relabel || dim.Unique) && m.second != besideFellow
 }
 
 // try keeps the number of rows of each code up to date, and under gentleness refuses to crowd one for a join.

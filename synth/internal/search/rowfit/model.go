@@ -58,6 +58,7 @@ func (f *fitter) orderOf(dim *table.Dim) table.Order {
 		if field.Dim == dim {
 			layout := f.Layouts[dim.Table.Def.Column(name)]
 			order.Run, order.Scanned = max(order.Run, layout.Run), order.Scanned || layout.Scanned
+			order.Strays = max(order.Strays, layout.Strays)
 		}
 		if need := f.needs[field.Dim]; need != nil && need.seed == order.Seed { // columns that ascend together must stray together
 			together = together.With(f.Layouts[dim.Table.Def.Column(name)])
