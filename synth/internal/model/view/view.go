@@ -76,7 +76,7 @@ const (
 	First     Op = "first"
 	Lookup    Op = "lookup" // First, but with no row its output, a Leaf, is taken at NULL; further outputs order the rows
 	Misses    Op = "misses" // how many rows come before the first whose output is true; further outputs order the rows
-	Prefix    Op = "prefix" // whether Args sort no later than the outputs of the Value-th row
+	Prefix    Op = "prefix" // whether Args sort no later than as many outputs of the Value-th row
 	// Frame sums the last output of the rows from Args[0] to Args[1] places after those whose first outputs equal the other Args.
 	Frame Op = "frame"
 )

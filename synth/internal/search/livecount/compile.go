@@ -61,6 +61,8 @@ type compiler struct {
 	epoch uint64
 	// steps counts the rows visited. Loops give up beyond limit.
 	steps, limit int64
+	// heldSteps counts those of the values that are held, which no one row is charged for.
+	heldSteps int64
 	// err is the first failure since it was last cleared.
 	err error
 }

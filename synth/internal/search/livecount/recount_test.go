@@ -85,3 +85,16 @@ func checkIndexes(t *testing.T, scene *searchtest.Scene) {
 		}
 	}
 }
+
+func TestTakingAHeldValueCountsAsWork(t *testing.T) {
+	problem := searchtest.New(1, 0)
+	parent, child := &view.Source{Table: problem.Parent, Alias: "p"}, &view.Source{Table: problem.Child, Alias: "c"}
+	greatest := &view.Expr{Op: view.Max, Parts: []*view.Block{{Sources: []*view.Source{child}, Outputs: []*view.Expr{view.Column(child, "z")}}}}
+	below := &view.Block{Sources: []*view.Source{parent}, Conds: []*view.Expr{view.Apply(view.Less, view.Column(parent, "b"), greatest)}}
+	scene := problem.Scene(t, []*view.Constraint{{Measure: view.Rows, Terms: []view.Term{{Block: below, Share: 1}}}})
+	scene.Place()
+	scene.Start(func(*livecount.Tally) bool { return true })
+	if rows := int64(scene.Table.Rows); scene.Steps() < rows || scene.Tallies[0].CountingSteps < rows {
+		t.Errorf("%d steps in all and %d for the count, which read %d rows", scene.Steps(), scene.Tallies[0].CountingSteps, rows)
+	}
+}

@@ -104,7 +104,7 @@ func (s *State) Classes(dim *table.Dim) *Classes {
 func (s *State) Counts(tally *Tally) bool { return s.counts[tally] }
 
 // Steps returns the number of rows visited so far. It measures work without a clock.
-func (s *State) Steps() int64 { return s.steps }
+func (s *State) Steps() int64 { return s.steps + s.heldSteps }
 
 // Seal settles the classes and factors, after the last Add.
 func (s *State) Seal() {
@@ -178,13 +178,14 @@ func (s *State) countTerms(terms []*term, sign int32) {
 		if s.ctx.Err() != nil || t.tally.Err != nil {
 			continue
 		}
+		began := s.Steps()
 		for _, held := range t.snapshots {
 			held.get() // now, and not in the middle of a trial
 		}
 		sum, steps := 0.0, s.steps
 		done := s.eachAnchor(t, func(row int32) { sum += t.value(row) })
 		if s.steps += int64(t.anchor.Rows) / rowsPerStep; !t.measured {
-			t.measured, t.tally.rowSteps, t.tally.CountingSteps = true, t.tally.rowSteps+s.steps-steps, t.tally.CountingSteps+s.steps-steps
+			t.measured, t.tally.rowSteps, t.tally.CountingSteps = true, t.tally.rowSteps+s.steps-steps, t.tally.CountingSteps+s.Steps()-began
 		}
 		if t.tally.Measure == view.Rows {
 			t.tally.Count += float64(sign) * sum

@@ -34,7 +34,7 @@ func (c *compiler) hold(e *view.Expr, compute func() []float64) *snapshot {
 		// It runs once, so it is not charged to the row that happens to ask first.
 		steps, limit := c.steps, c.limit
 		c.limit = steps + c.allowance(e.Parts...)
-		defer func() { c.steps, c.limit = steps, limit }()
+		defer func() { c.heldSteps, c.steps, c.limit = c.heldSteps+c.steps-steps, steps, limit }()
 		return compute()
 	}}
 	for _, part := range e.Parts {

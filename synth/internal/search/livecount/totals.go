@@ -44,7 +44,7 @@ func (c *compiler) margin(e *view.Expr) number {
 		if e.Op == view.Not {
 			return func() float64 { return -args[0]() }
 		}
-		return operate(map[view.Op]view.Op{view.And: view.Least, view.Or: view.Greatest}[e.Op], args)
+		return jointMargin(args, 2*truth(e.Op == view.And)-1)
 	case view.Case:
 		if len(e.Args) == 3 {
 			return operate(view.Case, []number{c.expr(e.Args[0], nil), c.margin(e.Args[1]), c.margin(e.Args[2])})
@@ -64,6 +64,21 @@ func (c *compiler) margin(e *view.Expr) number {
 			return sign * max(gap, least)
 		}
 		return sign
+	}
+}
+
+// jointMargin is that of an AND, or with a side of -1 that of an OR. Where several parts have to turn, each that does brings it nearer.
+func jointMargin(parts []number, side float64) number {
+	return func() float64 {
+		least, lacking := 1.0, 0.0
+		for _, part := range parts {
+			margin := side * part()
+			least, lacking = min(least, margin), lacking+min(margin, 0)
+		}
+		if lacking < 0 {
+			return side * lacking / float64(len(parts))
+		}
+		return side * least
 	}
 }
 

@@ -28,6 +28,7 @@ type pursuit struct {
 	*search
 	tally   *livecount.Tally
 	chooser *chooser
+	read    map[reading]bool
 	// triedTies and grafted are set once those rearrangements have been tried.
 	triedTies, grafted bool
 	// over is the side of the miss, and obstructed the obstacle, for which the moves were listed.
@@ -81,7 +82,7 @@ func (p *pursuit) promise() float64 {
 		return 0
 	case p.tally.Firmness == view.Hard && p.idle < patience:
 		return math.MaxFloat64
-	case p.tally.Firmness == view.Hard || p.effort() > p.end:
+	case p.tally.Firmness == view.Hard || p.effort() > p.end+p.overdraft():
 		return 0
 	case miss > 2*p.lastMiss && p.chooser != nil:
 		p.gain, p.cost, p.lastMiss = p.gain+1, p.cost/2, miss // others have set it back, so the easy changes are there again
@@ -97,6 +98,14 @@ func (p *pursuit) promise() float64 {
 	}
 	p.widen()
 	return 0
+}
+
+// overdraft is what a small table may take beyond its effort, for a count that is far off and getting nearer.
+func (p *pursuit) overdraft() int64 {
+	if p.effort() <= p.end || p.Again || !p.glares() || p.remaining() > p.worth() {
+		return 0
+	}
+	return min(p.Effort, effortPerMiss)
 }
 
 // exhausted reports whether the boldest moves have failed for so long that a small table has little left to try.

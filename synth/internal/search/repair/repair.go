@@ -167,13 +167,7 @@ func (s *search) round(ctx context.Context, least float64) {
 
 func (s *search) pursue(ctx context.Context, chosen []*pursuit) {
 	for ctx.Err() == nil && s.state.Table.Rows > 0 {
-		var best *pursuit
-		most := 0.0
-		for _, p := range chosen {
-			if promise := p.promise(); promise > most {
-				best, most = p, promise
-			}
-		}
+		best := next(chosen)
 		if best == nil {
 			break
 		}
