@@ -62,7 +62,12 @@ func (a *analyser) countInserts(n *plan.Node, s scope) {
 	}
 	index := table.Index(n.ArbiterIndexes[0])
 	if n.ConflictResolution == "UPDATE" { // it fails on a key that comes twice
-		once := measurement{kind: "conflicts"}
+		once := measurement{kind: "conflicts", change: func(b branch) (branch, error) {
+			if len(b.weights) > 0 { // a group's rows share their key, and are inserted as one
+				return b, errUnknownName
+			}
+			return b, nil
+		}}
 		for _, key := range index.Keys {
 			once.keys = append(once.keys, outputOf(key.Column))
 		}

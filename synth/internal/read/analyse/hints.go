@@ -142,16 +142,20 @@ func narrowingHints(c *view.Constraint, counts map[string]float64) (derived []*v
 	return derived
 }
 
-// matchHints bounds the rows that an EXISTS over partitions may match. It is counted with the last of them, which cannot undo the others' matches.
+// matchHints passes on how many rows an EXISTS matched. Over partitions it is counted with the last of them, which cannot undo the others' matches.
 func matchHints(c *view.Constraint, counts map[string]float64) (derived []*view.Constraint) {
 	block := c.Terms[0].Block
 	if len(c.Terms) > 1 || len(block.Sources) > 1 || len(block.Weights) > 0 || c.Measure != view.Rows {
 		return nil
 	}
-	for at, test := range block.Conds {
-		rest, most := &view.Block{Sources: block.Sources, Conds: slices.Delete(slices.Clone(block.Conds), at, at+1)}, c.High
+	for _, test := range block.Conds {
+		others := slices.DeleteFunc(slices.Clone(block.Conds), func(cond *view.Expr) bool { return cond == test || cond.Op == view.Const })
+		rest, least, most := &view.Block{Sources: block.Sources, Conds: others}, c.Low, c.High
 		if all, known := counts[rest.Key()]; known && test.Op == view.Not {
-			test, most = test.Args[0], all-c.Low
+			test, least, most = test.Args[0], all-c.High, all-c.Low
+		}
+		if test.Op == view.Exists && len(test.Parts) == 1 {
+			derived = append(derived, matchedKeyHints(c, test.Parts[0], math.Floor(least))...)
 		}
 		if test.Op != view.Exists || len(test.Parts) < 2 || len(rest.Tables()) > 1 || math.IsInf(most, 1) || most < 0 {
 			continue
@@ -164,6 +168,25 @@ func matchHints(c *view.Constraint, counts map[string]float64) (derived []*view.
 			matched.Terms = append(matched.Terms, view.Term{Block: joined, Share: 1 / float64(len(test.Parts))})
 		}
 		derived = append(derived, matched)
+	}
+	return derived
+}
+
+// matchedKeyHints asks a subquery's column for as many values as it matched unique keys, where ANALYZE guessed fewer.
+func matchedKeyHints(c *view.Constraint, part *view.Block, matched float64) (derived []*view.Constraint) {
+	outer := c.Terms[0].Sources[0]
+	for _, cond := range part.Conds {
+		if cond.Op != view.Equal || !slices.ContainsFunc(cond.Args, func(key *view.Expr) bool {
+			return key.Plain() && key.Source == outer && outer.Table.UniqueWithin([]string{key.Column})
+		}) {
+			continue
+		}
+		for _, own := range cond.Args {
+			if own.Plain() && slices.Contains(part.Sources, own.Source) && own.Source.Table.Column(own.Column).Stats.DistinctIn(estimatedRows(own.Source.Table)) < matched {
+				values := &view.Block{Sources: []*view.Source{own.Source}, Conds: conditionsOn(part, own.Source), Outputs: []*view.Expr{own}}
+				derived = append(derived, hint(c, view.Distinct, values, matched, math.Inf(1)))
+			}
+		}
 	}
 	return derived
 }

@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
@@ -31,16 +32,19 @@ func (a *analyser) visitSortInput(sort *plan.Node, bounded bool, s scope) bool {
 	input := inputs(sort)[0]
 	if read, returned := input.Rows.Mean, sort.Rows.Mean; read > returned && returned > 0 && len(sort.PresortedKey) > 0 {
 		keys, restore := sort.SortKey[:min(len(sort.PresortedKey), len(sort.SortKey))], a.unstop(input)
+		count := func(n *plan.Node, low, high float64) {
+			a.emit(n, s, measurement{kind: "position", low: low, high: high, perView: true, quiet: true,
+				change: func(b branch) (branch, error) { return a.upToGroup(input, keys, returned, b) }})
+		}
 		if !bounded && read-returned <= sortBatch {
-			a.countGroupsUpTo(input, keys, returned, measurement{high: read - 1}, s)
+			count(input, 0, read-1)
 		} else {
-			a.countGroupsUpTo(input, keys, returned, measurement{low: read - 1, high: read - 1}, s)
+			count(input, read-1, read-1)
 			// The same groups end where the scan did, apart from the rows before the next that passed.
 			if scan := orderedInput(input); scan != nil && scan.Loops == 1 && rowsRead(scan) > read {
 				unfiltered, scanned := a.variant(scan), rowsRead(scan)
 				unfiltered.Filter = ""
-				within := math.Ceil(scanned * (returned + read - 1) / (2 * read))
-				a.countGroupsUpTo(unfiltered, keys, within, measurement{low: math.Floor(scanned - scanned/read), high: scanned - 1}, s)
+				count(unfiltered, math.Floor(scanned-scanned/read), scanned-1)
 			}
 		}
 		restore()
@@ -50,19 +54,20 @@ func (a *analyser) visitSortInput(sort *plan.Node, bounded bool, s scope) bool {
 	return cut || appendBelow(input) != nil
 }
 
-// countGroupsUpTo counts an operator's rows whose keys are no later than those of the row in that place.
-func (a *analyser) countGroupsUpTo(n *plan.Node, keys []string, place float64, m measurement, s scope) {
-	m.kind, m.perView, m.quiet = "position", true, true
-	m.change = func(b branch) (branch, error) {
-		all, err := a.describe(n, branch{share: 1})
-		if err != nil {
-			return b, err
-		}
-		early, err := among(all, b, place, func(row branch) ([]*view.Expr, error) {
-			row.sources = nil // so that no tie is broken
-			return a.position(keys, row)
-		})
-		return b.where(early), err
+// upToGroup keeps the rows whose keys are no later than those of an input's row in that place.
+func (a *analyser) upToGroup(input *plan.Node, keys []string, place float64, b branch) (branch, error) {
+	all, err := a.describe(input, branch{share: 1})
+	if err != nil || len(all) == 0 {
+		return b, cmp.Or(err, errNoOrder)
 	}
-	a.emit(n, s, m)
+	own, err := a.position(keys, b)
+	if err != nil {
+		return b, err
+	}
+	early, err := among(all, all[0], place, func(row branch) ([]*view.Expr, error) { return a.place(keys, row) })
+	if err != nil {
+		return b, err
+	}
+	early.Args = own[:len(keys)] // so that no tie is broken
+	return b.where(early), nil
 }

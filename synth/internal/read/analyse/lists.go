@@ -45,6 +45,7 @@ func (a *analyser) describeList(n *plan.Node, in branch) ([]branch, error) {
 	}
 	for i := range out {
 		out[i].share /= float64(len(out))
+		out[i].ids = append(slices.Clip(in.ids), view.Num(float64(i)))
 	}
 	if out != nil {
 		return out, nil

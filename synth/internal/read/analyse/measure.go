@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
 
@@ -171,6 +172,9 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 				a.cannot(n, m, err)
 				return
 			}
+			if slices.ContainsFunc(block.Conds, wantsForbiddenNull) {
+				continue
+			}
 			if len(block.Sources) == 0 { // a row of a list, which may or may not be there
 				if c.Low = max(c.Low-1, 0); len(block.Weights) > 0 {
 					return
@@ -197,6 +201,15 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 		c.Kind = classify(c.Terms[0].Block)
 	}
 	a.constraints = append(a.constraints, c)
+}
+
+// wantsForbiddenNull recognises the test by which a left join keeps only its unmatched rows.
+func wantsForbiddenNull(cond *view.Expr) bool {
+	if cond.Op != view.Leaf || cond.SQL != column.Variable+" IS NULL" {
+		return false
+	}
+	def := cond.Source.Table.Column(cond.Column)
+	return def != nil && def.NotNull
 }
 
 // tooIntricate reports whether a count reads so many rows that finding that out by counting would be slow, as groups of groups over a union do.

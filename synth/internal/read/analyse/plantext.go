@@ -29,6 +29,7 @@ func (a *analyser) parse(text string) (*pg.Node, error) {
 	}
 	tree, err := parseExpression(sql)
 	if err == nil {
+		tree = testsOfCollected(tree)
 		a.trees[text] = tree
 	}
 	return tree, err

@@ -142,7 +142,33 @@ func (s *statement) limitedBy(n *plan.Node) *pg.SelectStmt {
 	if len(s.limited) == 0 || findsExtreme(n) {
 		return nil
 	}
-	return slices.MaxFunc(s.limited, func(a, b *pg.SelectStmt) int { return likeness(a, n) - likeness(b, n) })
+	return slices.MaxFunc(s.limited, func(a, b *pg.SelectStmt) int { return s.limitLikeness(a, n) - s.limitLikeness(b, n) })
+}
+
+// limitLikeness adds to likeness what tells apart limits over the same tables: their values, and the limits within them.
+func (s *statement) limitLikeness(query *pg.SelectStmt, n *plan.Node) int {
+	const impossible = -1000
+	score, inner := likeness(query, n), 0
+	if limit, known := s.number(query.GetLimitCount()); known && limit < n.Rows.Mean && query.GetLimitOption() != pg.LimitOption_LIMIT_OPTION_WITH_TIES {
+		return impossible
+	} else if known && (limit == n.Rows.Mean || limit == n.EstimatedRows) {
+		score++
+	}
+	inputs(n)[0].Walk(func(below *plan.Node) {
+		if below.Type == "Limit" && !findsExtreme(below) {
+			inner++
+		}
+	})
+	sqltext.WalkNodes(query, func(node *pg.Node) bool {
+		if within := node.GetSelectStmt(); within.GetLimitCount() != nil && within != query {
+			inner--
+		}
+		return true
+	})
+	if inner == 0 {
+		score++
+	}
+	return score
 }
 
 // number returns the value of a whole number or a parameter.
