@@ -49,6 +49,8 @@ type Dim struct {
 	Unique bool
 	// Follows is a dimension whose rows were given the same code of this one, if they agree in that.
 	Follows *Dim
+	// OtherEnd is the dimension with which this one makes a range.
+	OtherEnd *Dim
 	// Frozen is set once an earlier table depends on where the codes are.
 	Frozen bool
 	Placed bool

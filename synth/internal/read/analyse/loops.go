@@ -31,7 +31,7 @@ func (a *analyser) visitSubplan(parent, n *plan.Node, s scope) {
 		}
 	case !printsSubplan(conditions, name):
 		own = a.drivenByOutput(parent, n, s)
-		own.stopped = own.stopped || n.Rows.Mean > 1 || len(returned(n)) == 0
+		own.stopped = own.stopped || n.Rows.Mean > 1 || len(returned(n)) == 0 && !a.stopEach(n, 1, own)
 	default:
 		own = a.drivenByFilter(parent, n, s)
 	}

@@ -20,6 +20,8 @@ type indexWalk struct {
 	// read is the rows of one walk, and reach those that it could have read: the join ends at the first NULL.
 	read, reach float64
 	endsAtNull  bool
+	// pastNulls is set if a filter hid the NULLs from the join, so that the scan read on through them.
+	pastNulls bool
 }
 
 // walksOf returns a side's walk, or those of its partitions. It returns nil if any is something else.
@@ -48,7 +50,10 @@ func (a *analyser) walkOf(join *plan.Node, side int, scan *plan.Node) *indexWalk
 		w.read /= scan.Loops
 	}
 	if w.key != nil && w.key.Stats != nil && w.key.Stats.NullShare > 0 && !keepsAll(join, side) && !first.Descending && scan.Direction != "Backward" {
-		w.reach, w.endsAtNull = w.reach*(1-float64(w.key.Stats.NullShare)), true
+		present := w.reach * (1 - float64(w.key.Stats.NullShare))
+		if w.pastNulls = scan.Filter != "" && w.read-present > min((1-nearlyAll)*w.reach, (w.reach-present)/2); !w.pastNulls {
+			w.reach, w.endsAtNull = present, true
+		}
 	}
 	return w
 }
@@ -123,6 +128,15 @@ func (a *analyser) visitWhole(join *plan.Node, side int, walks []*indexWalk, s s
 	}
 	walk := walks[len(walks)-1]
 	a.visit(inputs(join)[side], s)
+	if walk.pastNulls {
+		a.emit(inputs(join)[side], s, measurement{kind: "position", perView: true, quiet: true, change: func(b branch) (branch, error) {
+			keys, err := a.hashedOrMerged(join, side, b)
+			if err != nil {
+				return b, err
+			}
+			return b.where(view.Apply(view.Not, view.NotNull(keys[0]))), nil
+		}})
+	}
 	other := inputs(join)[1-side]
 	keys := a.outputOrder(other)
 	if walk.key == nil || len(keys) == 0 || s.stopped {

@@ -1,6 +1,7 @@
 package allocate
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -64,6 +65,18 @@ func (a *Allocator) coupleFor(o *livecount.Occurrence, dim, earlier *table.Dim) 
 		slices.Sort(codes)
 		deal(dim, chosen, codes, best)
 	}
+}
+
+// closeRanges pairs one end of a range with the other in ascending order. The ranges are then as long in all as production's, and none is reversed.
+func (a *Allocator) closeRanges(dim *table.Dim) {
+	other := dim.OtherEnd
+	if other == nil || !other.Placed || dim.Order.Sorted > max(0.5, other.Order.Sorted+0.1) || dim.Order.Strict || dim.Order.Run > 1 {
+		return
+	}
+	rows := slices.DeleteFunc(a.inOrderOf(other, 1), func(row int32) bool { return other.Codes.Get(row) == 0 })
+	codes := codesOf(dim, rows)
+	slices.SortFunc(codes, func(x, y uint32) int { return cmp.Compare(x-1, y-1) }) // NULL, an open end, comes last
+	deal(dim, rows, codes, 0)
 }
 
 // inOrderOf returns a random share of the rows, sorted by their codes.

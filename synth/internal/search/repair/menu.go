@@ -211,6 +211,9 @@ func (m *menu) addSets(dim *table.Dim) {
 	if dim.Order.Sorted > tightOrder {
 		pairs = append(pairs, pair{m.culprit, neighbour}, pair{m.culprit, adjacentCode})
 	}
+	if dim.Ref != nil && dim.Ref.Self && len(dim.Ref.Parents) == 1 {
+		pairs = append(pairs, pair{member, recentRow})
+	}
 	m.add(set, setLevel(dim), []*table.Dim{dim}, pairs...)
 }
 

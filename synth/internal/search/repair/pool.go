@@ -27,6 +27,7 @@ const (
 	passingCode
 	heavyCode // a passing code, as likely as it is weighty
 	nearbyCode
+	recentRow    // the code of a row shortly before the first, in a table that refers to itself
 	adjacentCode // a code that a neighbour might have, in a column that is in physical order
 )
 

@@ -127,6 +127,8 @@ func (s *search) choose(kind pick, p *pool, dim *table.Dim, first int32) int32 {
 			return -1
 		}
 		return s.near(s.rows[s.random.IntN(len(s.rows))], reach, dim.Table.Rows)
+	case recentRow:
+		return s.near(first+1, reachOf(dim), int(first)+1)
 	case adjacentCode:
 		return s.near(int32(dim.Codes.Get(first)), codeReach(dim), dim.Size())
 	case anyCode:

@@ -44,7 +44,7 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 	if dim.SetDomain(domain, need.stored || inOrder, f.orderOf(dim)); inOrder {
 		dim.Order.Sorted, dim.Order.Descending = 1, false
 	}
-	if dim.Stored() {
+	if dim.OtherEnd = need.otherEnd; dim.Stored() {
 		f.shapeGroups(dim, int64(dim.Table.Rows), f.random(dim.Table.Def, "groups of "+dim.Column.Name))
 	}
 	return nil

@@ -25,6 +25,7 @@ type need struct {
 	distinct int64
 	// leastDistinct is the most that a plan saw among some of the rows.
 	leastDistinct int64
+	otherEnd      *table.Dim
 	// seed orders the rows. Columns that a CHECK compares share theirs.
 	seed uint64
 }
@@ -112,8 +113,33 @@ func (f *fitter) noteBlock(term view.Term, c *view.Constraint) {
 		}
 		return true
 	})
+	f.noteRanges(block)
 	if c.Measure == view.Distinct && len(block.Sources) == 1 {
 		f.noteGroups(block, c)
+	}
+}
+
+// noteRanges finds the pairs of a row's columns between which a count looks for another table's value, such as a rate's first and last day.
+func (f *fitter) noteRanges(block *view.Block) {
+	var tests []*view.Expr
+	block.Walk(func(e *view.Expr) bool {
+		if e.Op == view.Less || e.Op == view.LessEqual {
+			tests = append(tests, e)
+		}
+		return true
+	})
+	for _, from := range tests {
+		for _, to := range tests {
+			low, high, sought := from.Args[0], to.Args[1], from.Args[1]
+			if low.Op != view.Leaf || high.Op != view.Leaf || low.Source != high.Source || sought.Op != view.Leaf || sought.Source == low.Source ||
+				sought.Source != to.Args[0].Source || sought.Column != to.Args[0].Column {
+				continue
+			}
+			if first, last := f.field(low).Dim, f.field(high).Dim; first != nil && last != nil && first != last && first.Ref == nil && last.Ref == nil {
+				f.needOf(first).otherEnd, f.needOf(last).otherEnd = last, first
+				f.alignOrder([]*view.Expr{low, high})
+			}
+		}
 	}
 }
 
