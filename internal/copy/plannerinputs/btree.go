@@ -2,6 +2,7 @@ package plannerinputs
 
 import (
 	"math"
+	"sort"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
@@ -68,6 +69,22 @@ func guessFillfactor(table *catalog.Table, index *catalog.Index, usual int) int 
 		return max(int(math.Ceil(factor)), 1)
 	}
 	return usual
+}
+
+// MostKeys returns how many different keys a btree of production's size has at most, at the usual fillfactor.
+// It reports false if as many as its columns give by chance would fit into fuller pages.
+func MostKeys(table *catalog.Table, index *catalog.Index) (float64, bool) {
+	const usualFill = 0.9
+	shape, known := shapeOf(table, index)
+	room := leaves(index.Size.Pages)
+	if !known || !table.Deduplicates(index) || room < 2 || shape.fullPages() <= room {
+		return 0, false
+	}
+	most := sort.Search(int(shape.entries), func(fewer int) bool {
+		shape.entries = float64(fewer + 1)
+		return shape.fullPages() > usualFill*room
+	})
+	return float64(most), most > 0
 }
 
 // MayGrowTall reports whether production's btree has about as many leaves as one root can point to.

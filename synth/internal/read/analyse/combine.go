@@ -10,6 +10,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/sql/sqltext"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
@@ -70,7 +71,21 @@ func (a *analyser) applyToNumbers(op view.Op, b branch, trees ...*pg.Node) (*vie
 	if err != nil {
 		return nil, err
 	}
-	return e, a.requireNumbers(e.Args...)
+	if err = a.requireNumbers(e.Args...); err != nil && (op == view.Less || op == view.LessEqual) && a.shareRanks(e.Args[0], e.Args[1]) {
+		x, _ := codeOf(e.Args[0])
+		y, _ := codeOf(e.Args[1])
+		return view.Apply(op, x, y), nil
+	}
+	return e, err
+}
+
+// shareRanks reports whether two values are one column's in two rows, so that their ranks compare as they do.
+func (a *analyser) shareRanks(x, y *view.Expr) bool {
+	return x.Plain() && y.Plain() && x.Source.Table == y.Source.Table && x.Column == y.Column &&
+		!slices.ContainsFunc(x.Source.Table.Constraints, func(key catalog.Constraint) bool {
+			parent := a.schema.table(key.References) // each partition ranks its own values
+			return parent != nil && !parent.HoldsRows() && slices.Contains(key.Columns, x.Column)
+		})
 }
 
 func negatedIf(negate bool, e *view.Expr) *view.Expr {

@@ -66,6 +66,9 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		if m.low, m.high = a.distinctVisits(n, table); s.repeats != 1 || m.high == 0 {
 			return
 		}
+		if !sharesRows(n) && !a.correlated(n) { // each run met the same pages
+			m.low, m.high = math.Floor(m.low/n.Loops), math.Ceil(m.high/n.Loops)
+		}
 	case n.Type != "Index Scan" || index == nil || n.IndexCond+index.Predicate == "" || index.Method != "btree" || buffers == 0:
 		return
 	case buffers < rowsRead(n)/2:

@@ -258,6 +258,7 @@ func (a *analyser) visitBitmaps(heap, n *plan.Node, s scope) {
 	for _, child := range inputs(n) {
 		a.visitBitmaps(heap, child, s)
 	}
+	a.hintIndexKeys(heap, n)
 	table, err := a.schema.scanned(heap)
 	if err != nil || n.Type != "Bitmap Index Scan" || n.Loops == 0 {
 		return
