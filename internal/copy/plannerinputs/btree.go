@@ -74,7 +74,6 @@ func guessFillfactor(table *catalog.Table, index *catalog.Index, usual int) int 
 // MostKeys returns how many different keys a btree of production's size has at most, at the usual fillfactor.
 // It reports false if as many as its columns give by chance would fit into fuller pages.
 func MostKeys(table *catalog.Table, index *catalog.Index) (float64, bool) {
-	const usualFill = 0.9
 	shape, known := shapeOf(table, index)
 	room := leaves(index.Size.Pages)
 	if !known || !table.Deduplicates(index) || room < 2 || shape.fullPages() <= room {
@@ -82,7 +81,7 @@ func MostKeys(table *catalog.Table, index *catalog.Index) (float64, bool) {
 	}
 	most := sort.Search(int(shape.entries), func(fewer int) bool {
 		shape.entries = float64(fewer + 1)
-		return shape.fullPages() > usualFill*room
+		return shape.fullPages() > defaultIndexFill/100.0*room
 	})
 	return float64(most), most > 0
 }

@@ -62,9 +62,7 @@ func testOfCollected(node *pg.Node) *pg.Node {
 
 // collects returns the array_agg that a tree is, apart from casts, or nil.
 func collects(tree *pg.Node) *pg.FuncCall {
-	for tree.GetTypeCast() != nil {
-		tree = tree.GetTypeCast().GetArg()
-	}
+	tree = sqltext.Uncast(tree)
 	if call := tree.GetFuncCall(); functionName(tree) == "array_agg" && call.GetOver() == nil && len(call.GetArgs()) == 1 {
 		return call
 	}

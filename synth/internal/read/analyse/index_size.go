@@ -2,7 +2,7 @@ package analyse
 
 import (
 	"github.com/pgrepro/pgrepro/internal/copy/plannerinputs"
-	"github.com/pgrepro/pgrepro/internal/record/plan"
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
 
@@ -11,20 +11,18 @@ const maxCountedIndexRows = 2_000_000
 
 // hintIndexKeys asks for no more different keys than fit into the pages of a scan's index. Columns that depend on each other,
 // as an agent and the tenant do, share their entries. An index that is too large would cost more than production's, and may lose its place in the plan.
-func (a *analyser) hintIndexKeys(heap, scan *plan.Node) {
-	table, err := a.schema.scanned(heap)
-	if err != nil || estimatedRows(table) > maxCountedIndexRows {
-		return
-	}
-	index := table.Index(scan.Index)
-	if index == nil || len(index.Keys) < 2 || index.Predicate != "" {
+func (a *analyser) hintIndexKeys(table *catalog.Table, index *catalog.Index) {
+	if estimatedRows(table) > maxCountedIndexRows || len(index.Keys) < 2 || index.Predicate != "" {
 		return
 	}
 	most, binds := plannerinputs.MostKeys(table, index)
+	if !binds {
+		return
+	}
 	source := &view.Source{Table: table, Alias: table.Name.Name}
 	keys := &view.Block{Sources: []*view.Source{source}}
 	for _, key := range index.Keys {
-		if def := table.Column(key.Column); !binds || def == nil || def.Generated != "" {
+		if def := table.Column(key.Column); def == nil || def.Generated != "" {
 			return
 		}
 		keys.Outputs = append(keys.Outputs, view.AsKey(view.Column(source, key.Column)))

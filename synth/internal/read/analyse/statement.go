@@ -173,9 +173,7 @@ func (s *statement) limitLikeness(query *pg.SelectStmt, n *plan.Node) int {
 
 // number returns the value of a whole number or a parameter.
 func (s *statement) number(count *pg.Node) (float64, bool) {
-	for count.GetTypeCast() != nil {
-		count = count.GetTypeCast().GetArg()
-	}
+	count = sqltext.Uncast(count)
 	if number := int(count.GetParamRef().GetNumber()); number >= 1 && number <= len(s.params) {
 		limit, err := strconv.ParseFloat(s.params[number-1].Value, 64)
 		return limit, err == nil

@@ -258,14 +258,16 @@ func (a *analyser) visitBitmaps(heap, n *plan.Node, s scope) {
 	for _, child := range inputs(n) {
 		a.visitBitmaps(heap, child, s)
 	}
-	a.hintIndexKeys(heap, n)
 	table, err := a.schema.scanned(heap)
-	if err != nil || n.Type != "Bitmap Index Scan" || n.Loops == 0 {
+	if err != nil || table.Index(n.Index) == nil {
 		return
 	}
-	if index := table.Index(n.Index); index == nil {
+	index := table.Index(n.Index)
+	a.hintIndexKeys(table, index)
+	if n.Type != "Bitmap Index Scan" || n.Loops == 0 {
 		return
-	} else if index.Method == "brin" {
+	}
+	if index.Method == "brin" {
 		// It spared most pages, which it does only if next to no value strays. The extra pages are added after loading.
 		if key := index.Keys[0].Column; key != "" && len(index.Keys) == 1 && heap.LossyHeapBlocks > 0 && heap.LossyHeapBlocks < n.Loops*float64(table.Size.Pages)/2 {
 			a.noteLayout(table.Column(key), Layout{InOrder: true})
