@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/internal/record/plan"
 	"github.com/pgrepro/pgrepro/internal/record/workload"
 	"github.com/pgrepro/pgrepro/synth/internal/read/analyse"
@@ -18,7 +19,7 @@ const maxRounds = 10
 var errRoundsNeedWholeCopy = errors.New("rounds run the queries on the whole copy, so they do not go with --scale, --emit or --fit")
 
 // observe runs the queries on the copy, and reads their plans as production's were read.
-func observe(ctx context.Context, job *buildcopy.Job, w *workload.Workload) (*rowfit.Observation, error) {
+func observe(ctx context.Context, job *buildcopy.Job, w *workload.Workload, keyed *catalog.Snapshot) (*rowfit.Observation, error) {
 	rehearsed, err := job.Rehearse(ctx, w.Queries)
 	if err != nil {
 		return nil, err
@@ -27,7 +28,7 @@ func observe(ctx context.Context, job *buildcopy.Job, w *workload.Workload) (*ro
 	for _, query := range w.Queries {
 		captured[query.ID] = query
 	}
-	seen := &rowfit.Observation{Counts: analyse.Workload(&workload.Workload{Catalog: w.Catalog, Queries: rehearsed}, 1).Constraints}
+	seen := &rowfit.Observation{Counts: analyse.Workload(&workload.Workload{Catalog: keyed, Queries: rehearsed}, 1).Constraints}
 	for _, query := range rehearsed {
 		seen.Distance += distance(captured[query.ID].Plan, query.Plan)
 	}

@@ -34,6 +34,7 @@ type Spec struct {
 	Borrow []*Domain
 	// Partners are columns that this one is joined to by a condition other than equality.
 	Partners []Partner
+	Parts    []Part
 	Seed     uint64
 }
 
@@ -136,6 +137,9 @@ func (b *builder) build(ctx context.Context) (*Domain, error) {
 		return nil, err
 	}
 	b.readStatistics()
+	if err := b.keepParts(ctx); err != nil {
+		return nil, err
+	}
 	if err := b.readPredicates(ctx); err != nil {
 		return nil, err
 	}

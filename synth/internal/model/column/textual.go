@@ -33,6 +33,7 @@ type syntax interface {
 type textual struct {
 	syntax syntax
 	widths widthGoal
+	held   map[heldByte]bool
 }
 
 func (f *textual) parse(text string) (point, bool) {
@@ -129,9 +130,11 @@ func (f *textual) vary(template string, g gap, filler int) space {
 	o.filler, o.fillAt = max(0, min(filler, growRoom)), growAt
 	var digits, letters []wheel
 	for _, w := range f.syntax.wheels(template, shared) {
-		if w.at >= shared && isDigit(w.alphabet[0]) {
+		switch {
+		case w.at < shared || f.held[heldByte{template, w.at}]:
+		case isDigit(w.alphabet[0]):
 			digits = append(digits, w)
-		} else if w.at >= shared {
+		default:
 			letters = append(letters, w)
 		}
 	}

@@ -1,6 +1,7 @@
 package view
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -17,7 +18,11 @@ const (
 	Distinct   Measure = "distinct"   // different outputs
 	Duplicates Measure = "duplicates" // rows less different outputs
 	Passing    Measure = "passing"    // groups that pass the Having
+	Placed     Measure = "placed"     // rows that have one of the Places among those with their outputs
 )
+
+// Places is a range of row numbers, counted from 1.
+type Places struct{ First, Last float64 }
 
 // Firmness ranks constraints for when they cannot all hold.
 type Firmness int
@@ -36,6 +41,7 @@ type Constraint struct {
 	// Terms are counted together, as by UNION ALL.
 	Terms     []Term
 	Low, High float64 // High is +Inf for a lower bound
+	Places    Places
 	// Having is set on a count of the groups that pass a test, if it can be kept as running totals too.
 	Having *Having
 	// Likely is where in a wide range the count probably lay, from 0 at Low to 1 at High. Zero if nothing tells.
@@ -66,6 +72,17 @@ type Having struct {
 	// Distinct marks the totals that count different values instead.
 	Distinct []bool
 	Test     *Expr
+}
+
+// CountedPlaces returns which of the rows that have the same outputs count.
+func (c *Constraint) CountedPlaces() Places {
+	switch c.Measure {
+	case Distinct:
+		return Places{1, 1}
+	case Duplicates:
+		return Places{2, math.Inf(1)}
+	}
+	return c.Places
 }
 
 // ByTotals returns the same count in the terms of its Having.
@@ -183,5 +200,5 @@ func (c *Constraint) Key() string {
 		keys[i] = term.Key()
 	}
 	slices.Sort(keys)
-	return string(c.Measure) + strings.Join(keys, "|")
+	return fmt.Sprint(c.Measure, c.Places) + strings.Join(keys, "|")
 }

@@ -36,6 +36,8 @@ func (c *Constraint) String() string {
 	}
 	if c.Measure == Passing {
 		text += " having " + printer{}.expr(c.Having.Test)
+	} else if c.Measure == Placed {
+		text += fmt.Sprintf(" in the places %g to %g", c.Places.First, c.Places.Last)
 	}
 	return text
 }

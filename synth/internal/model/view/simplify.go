@@ -10,14 +10,23 @@ import (
 // condition, and a parent that is joined along a foreign key and not otherwise
 // used is left out, as is a row that is joined to itself, so that many operators of a plan turn out to ask the same.
 func Simplify(b *Block) *Block {
-	b = &Block{Sources: slices.Clone(b.Sources), Conds: MergeEqualities(b.Conds), Weights: b.Weights, Outputs: slices.Clone(b.Outputs)}
+	return simplified(b.Rewrite(func(e *Expr) *Expr {
+		for i, part := range e.Parts {
+			e.Parts[i] = simplified(part)
+		}
+		return e
+	}))
+}
+
+func simplified(b *Block) *Block {
+	b.Conds = MergeEqualities(b.Conds)
 	for slices.ContainsFunc(b.Sources, b.dropParent) || slices.ContainsFunc(b.Sources, b.dropTwin) {
 		b.Conds = MergeEqualities(b.Conds)
 	}
 	return b
 }
 
-// MergeEqualities joins equalities that share a column, and drops repeated conditions on one column.
+// MergeEqualities joins equalities that share a column, and drops the conditions on one column that are repeated, or that its NOT NULL implies.
 func MergeEqualities(conds []*Expr) []*Expr {
 	var merged []*Expr
 	for _, cond := range conds {
@@ -48,7 +57,13 @@ func MergeEqualities(conds []*Expr) []*Expr {
 		}
 		merged = append(merged, class)
 	}
-	return merged
+	return slices.DeleteFunc(merged, func(cond *Expr) bool {
+		if cond.Op != Leaf {
+			return false
+		}
+		def := cond.Source.Table.Column(cond.Column)
+		return def != nil && def.NotNull && cond.SQL == NotNull(Column(cond.Source, cond.Column)).SQL
+	})
 }
 
 func indexOf(exprs []*Expr, e *Expr) int {
@@ -103,9 +118,6 @@ func (b *Block) dropParent(parent *Source) bool {
 			continue
 		}
 		rest.Sources = slices.DeleteFunc(slices.Clone(b.Sources), func(s *Source) bool { return s == parent })
-		rest.Conds = slices.DeleteFunc(MergeEqualities(rest.Conds), func(cond *Expr) bool {
-			return cond.Op == Leaf && cond.Source.Table.Column(cond.Column).NotNull && cond.SQL == NotNull(Column(cond.Source, cond.Column)).SQL
-		})
 		*b = rest
 		return true
 	}

@@ -26,8 +26,8 @@ type Analysis struct {
 	Skipped []workload.Outcome
 	// Layouts holds what scans tell of how columns lie in the heap, beyond their statistics.
 	Layouts map[*catalog.Column]Layout
-	// Trees holds the keys of tables to themselves that the schema does not declare.
-	Trees map[*catalog.Table][]*catalog.Constraint
+	// Catalog is the workload's, with the foreign keys that the plans show and the schema does not declare. The counts are of its tables.
+	Catalog *catalog.Snapshot
 	// Sizes holds the number of rows of each table that has storage, and FullSizes that at a scale of 1.
 	Sizes, FullSizes map[*catalog.Table]int64
 }
@@ -49,8 +49,10 @@ type analyser struct {
 	// lookups holds, for the inner side of a left join that finds at most one row, that side in each partition.
 	lookups map[*view.Source][]*view.Block
 	windows map[*plan.Node]*windowShape
-	trees   map[string]*pg.Node
-	folds   map[foldKey]string
+	// numbered holds the partition of each row_number().
+	numbered map[*view.Expr]*partition
+	trees    map[string]*pg.Node
+	folds    map[foldKey]string
 
 	// buffers is the number of pages that the whole query touched.
 	buffers          float64
@@ -64,7 +66,7 @@ type analyser struct {
 func newAnalyser(schema *schema, query *workload.Query) *analyser {
 	return &analyser{
 		schema: schema, query: query, statement: readStatement(query, schema),
-		subplans: map[string]*plan.Node{}, unions: map[*plan.Node]*plan.Node{}, windows: map[*plan.Node]*windowShape{},
+		subplans: map[string]*plan.Node{}, unions: map[*plan.Node]*plan.Node{}, windows: map[*plan.Node]*windowShape{}, numbered: map[*view.Expr]*partition{},
 		prefixes: map[*plan.Node]float64{}, stops: map[*plan.Node]*stop{}, present: map[*plan.Node]string{},
 		lookups: map[*view.Source][]*view.Block{}, folds: map[foldKey]string{}, trees: map[string]*pg.Node{}, layouts: map[*catalog.Column]Layout{},
 	}
@@ -73,11 +75,28 @@ func newAnalyser(schema *schema, query *workload.Query) *analyser {
 // Workload analyses every query. With a scale below 1, large tables and their counts shrink to that share.
 func Workload(w *workload.Workload, scale float64) *Analysis {
 	schema := newSchema(w.Catalog)
-	result := &Analysis{Layouts: map[*catalog.Column]Layout{}}
-	queries := slices.Clone(w.Queries)
-	slices.SortStableFunc(queries, func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) })
-	var found, hinted []*view.Constraint
-	for _, query := range queries {
+	result, hinted := readPlans(schema, w.Queries)
+	if keyed := withUndeclaredKeys(schema, result.Constraints); keyed != nil {
+		schema = newSchema(keyed)
+		result, hinted = readPlans(schema, w.Queries)
+	}
+	result.Sizes = sizes(result.Catalog, result.Constraints)
+	result.Constraints = append(result.Constraints, hints(schema, result.Constraints, hinted, result.Sizes)...)
+	result.FullSizes = maps.Clone(result.Sizes)
+	leaveRoomForKeys(result.Catalog, result.FullSizes)
+	if scale > 0 && scale < 1 {
+		result.shrink(scale)
+	}
+	leaveRoomForKeys(result.Catalog, result.Sizes)
+	result.Constraints = append(result.Constraints, roomForPartitions(result.Catalog, result.Sizes)...)
+	return result
+}
+
+// readPlans returns the counts that the plans show, and the hints that only their operators tell.
+func readPlans(schema *schema, queries []*workload.Query) (result *Analysis, hinted []*view.Constraint) {
+	result = &Analysis{Catalog: schema.Snapshot, Layouts: map[*catalog.Column]Layout{}}
+	var found []*view.Constraint
+	for _, query := range slices.SortedStableFunc(slices.Values(queries), func(a, b *workload.Query) int { return a.CapturedAt.Compare(b.CapturedAt) }) {
 		for _, part := range partsOf(query) {
 			a := newAnalyser(schema, part)
 			a.layouts = result.Layouts
@@ -87,17 +106,7 @@ func Workload(w *workload.Workload, scale float64) *Analysis {
 		}
 	}
 	result.Constraints = subtractKnown(merge(found))
-	result.Trees = undeclaredTrees(result.Constraints)
-	result.Sizes = sizes(w.Catalog, result.Constraints)
-	result.Constraints = append(result.Constraints, hints(schema, result.Constraints, hinted, result.Sizes)...)
-	result.FullSizes = maps.Clone(result.Sizes)
-	leaveRoomForKeys(w.Catalog, result.FullSizes)
-	if scale > 0 && scale < 1 {
-		result.shrink(scale)
-	}
-	leaveRoomForKeys(w.Catalog, result.Sizes)
-	result.Constraints = append(result.Constraints, roomForPartitions(w.Catalog, result.Sizes)...)
-	return result
+	return result, hinted
 }
 
 // partsOf returns a query for each plan that has counts. An estimate is used only where there is nothing else.

@@ -27,7 +27,9 @@ func snapshot() *catalog.Snapshot {
 	}
 	keyed := table("keyed")
 	keyed.Indexes = []*catalog.Index{{Name: "keyed_pkey", Method: "btree", Unique: true, Keys: []catalog.IndexKey{{Column: "id"}}}}
-	return &catalog.Snapshot{Tables: []*catalog.Table{table("a"), table("b"), keyed}}
+	sparse := table("sparse")
+	sparse.Column("x").NotNull = false
+	return &catalog.Snapshot{Tables: []*catalog.Table{table("a"), table("b"), keyed, sparse}}
 }
 
 func analysed(sql, root string) []string {

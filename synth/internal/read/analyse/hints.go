@@ -23,7 +23,7 @@ func hints(schema *schema, constraints, derived []*view.Constraint, sizes map[*c
 		}
 	}
 	for _, c := range constraints {
-		if c.Kind == view.PagesKind {
+		if c.Kind == view.PagesKind || c.Measure == view.Placed {
 			continue
 		}
 		derived = append(derived, alternativeHints(c)...)
@@ -163,9 +163,9 @@ func matchHints(c *view.Constraint, counts map[string]float64) (derived []*view.
 		matched := hint(c, view.Distinct, nil, 0, math.Floor(most))
 		matched.Terms = nil
 		for _, part := range test.Parts {
-			joined := &view.Block{Sources: slices.Concat(rest.Sources, part.Sources), Conds: view.MergeEqualities(slices.Concat(rest.Conds, part.Conds)),
-				Outputs: []*view.Expr{view.Row(rest.Sources[0])}}
-			matched.Terms = append(matched.Terms, view.Term{Block: joined, Share: 1 / float64(len(test.Parts))})
+			pairs := joined(rest, part)
+			pairs.Outputs = []*view.Expr{view.Row(rest.Sources[0])}
+			matched.Terms = append(matched.Terms, view.Term{Block: pairs, Share: 1 / float64(len(test.Parts))})
 		}
 		derived = append(derived, matched)
 	}

@@ -29,7 +29,9 @@ type measurement struct {
 	keys      []string
 	extraKeys func(branch) []*view.Expr
 	// sets makes it the sum of several such counts.
-	sets   [][]string
+	sets [][]string
+	// places, if set, makes it a count of the rows that have those places among the rows with their keys.
+	places view.Places
 	change func(branch) (branch, error)
 }
 
@@ -155,6 +157,7 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 	if len(rows) == 0 || m.low <= 0 && math.IsInf(m.high, 1) {
 		return
 	}
+	rows, m = a.byPlaces(rows, m)
 	c := &view.Constraint{Measure: view.Rows, Low: m.low, High: m.high, Likely: m.likely, Firmness: view.Observed, Kind: m.kind, Queries: []string{a.query.ID}}
 	c.Rounded, c.Descendants = !m.perView && n.Loops > 1, m.descendants
 	c.Tied = int64(n.Loops)%2 == 0 && m.high-m.low >= 2
@@ -181,10 +184,12 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 				}
 				continue
 			}
-			if len(rows)*len(parts) == 1 && distinctAnyway(block) {
+			if len(rows)*len(parts) == 1 && m.places.First <= 1 && distinctAnyway(block) {
 				block.Outputs = nil
 			}
-			if len(block.Outputs) > 0 {
+			if len(block.Outputs) > 0 && m.places.Last > 1 {
+				c.Measure, c.Places = view.Placed, m.places
+			} else if len(block.Outputs) > 0 {
 				c.Measure = view.Distinct
 			}
 			c.Terms = append(c.Terms, view.Term{Block: block, Share: b.share / float64(len(parts))})

@@ -117,7 +117,7 @@ func (r *Analysis) shrink(scale float64) {
 		}
 		switch {
 		case !grows, c.Kind == view.HintKind && c.Low == 1:
-		case c.Measure == view.Distinct, c.Kind == "position":
+		case c.Measure == view.Distinct, c.Measure == view.Placed, c.Kind == "position":
 			// How groups and positions shrink is not known: by the scale at most.
 			c.Low, c.Firmness = math.Floor(c.Low*scale), min(c.Firmness, view.Weak)
 		default:

@@ -18,6 +18,8 @@ type window struct {
 	row   branch
 	// node is the operator, unless the order is that of a DISTINCT ON.
 	node *plan.Node
+	// branches is the number of the input's, of which row is one.
+	branches int
 }
 
 func (a *analyser) describeWindow(n *plan.Node, in branch) ([]branch, error) {
@@ -29,7 +31,7 @@ func (a *analyser) describeWindow(n *plan.Node, in branch) ([]branch, error) {
 	return expand(rows, func(row branch) ([]branch, error) {
 		b := in.join(row)
 		if b.window = nil; len(rows) <= maxGroupedBranches {
-			b.window = &window{input: input, in: in, row: row, node: n}
+			b.window = &window{input: input, in: in, row: row, node: n, branches: len(rows)}
 		}
 		b, err := a.restrict(b, n.RunCondition)
 		return []branch{b}, err
@@ -81,8 +83,12 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 		return p.total(call, shape)
 	case orderedInput(p.window.input) == nil && keys == nil:
 		return nil, errWindow
-	case function == "row_number" || function == "rank":
-		return p.rank(function == "rank")
+	case function == "row_number":
+		number, err := p.rank(false)
+		a.numbered[number] = &p
+		return number, err
+	case function == "rank":
+		return p.rank(true)
 	case function == "ntile" && len(call.GetArgs()) == 1, function == "percent_rank", function == "cume_dist":
 		return p.relativeRank(call, function)
 	case function == "dense_rank":

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
@@ -175,11 +176,11 @@ func eachGroup(rows, ends []int32) iter.Seq[[]int32] {
 // groupRows sorts the rows that have a code by group. Each group's rows stay in physical order, and stop at its end.
 func groupRows(key uniqueKey) (rows, ends []int32) {
 	t := key.within.Table
-	groupOf, groups := key.groups[0].Codes, key.groups[0].Size()
+	groupOf, groups := key.groupCodes(key.groups[0]), key.groups[0].Size()
 	for _, dim := range key.groups[1:] {
-		numbers, merged := map[[2]uint32]uint32{}, table.NewCodes(t.Rows, t.Rows+1)
+		numbers, own, merged := map[[2]uint32]uint32{}, key.groupCodes(dim), table.NewCodes(t.Rows, t.Rows+1)
 		for row := range int32(t.Rows) {
-			pair := [2]uint32{groupOf.Get(row), dim.Codes.Get(row)}
+			pair := [2]uint32{groupOf.Get(row), own.Get(row)}
 			if numbers[pair] == 0 {
 				numbers[pair] = uint32(len(numbers) + 1)
 			}
@@ -207,6 +208,35 @@ func groupRows(key uniqueKey) (rows, ends []int32) {
 		}
 	}
 	return rows, ends[:groups]
+}
+
+// groupCodes returns a dimension's codes as the key sees them. Where it has only a part of a foreign key, such as the tenant,
+// the parents that agree in that part are as one.
+func (key uniqueKey) groupCodes(dim *table.Dim) table.Codes {
+	var fields []table.Field
+	for _, e := range key.tally.Terms[0].Outputs {
+		if field := dim.Table.Fields[e.Column]; field.Dim == dim {
+			fields = append(fields, field)
+		}
+	}
+	if dim.Ref == nil || len(fields) != 1 || len(dim.Ref.Key.Columns)-len(dim.Ref.Shared) == 1 || overlaps(key.within) {
+		return dim.Codes
+	}
+	type value struct {
+		domain *column.Domain
+		code   uint32
+	}
+	firsts, same := map[value]uint32{}, make([]uint32, dim.Size())
+	for parent := uint32(1); int(parent) < dim.Size(); parent++ {
+		domain, code := fields[0].Resolve(parent)
+		same[parent] = cmp.Or(firsts[value{domain, code}], parent)
+		firsts[value{domain, code}] = same[parent]
+	}
+	codes := table.NewCodes(dim.Table.Rows, dim.Size())
+	for row := range int32(dim.Table.Rows) {
+		codes.Set(row, same[dim.Codes.Get(row)])
+	}
+	return codes
 }
 
 // supply is a heap of codes, with the one that has most rows left on top. With a direction, it is the earliest that has any.

@@ -171,6 +171,8 @@ type access struct {
 	settled      *view.Expr
 	keys, probes []*view.Expr
 	rows         float64
+	// reference is set if the first probe is of a foreign key to the source.
+	reference *table.Dim
 }
 
 // shortChain is the number of rows per value up to which a further key is not worth an index of its own.
@@ -201,7 +203,7 @@ func (c *compiler) accessTo(source *view.Source, b *view.Block) access {
 	for _, cond := range b.Conds {
 		for i, key := range cond.Args {
 			if cond.Op == view.Equal && len(cond.Args) == 2 && key.Op == view.Leaf && key.Source == source && isBound(cond.Args[1-i], b.Sources) {
-				ways = append(ways, access{source, cond, []*view.Expr{key}, []*view.Expr{cond.Args[1-i]}, c.rowsPerValue(key)})
+				ways = append(ways, access{source, cond, []*view.Expr{key}, []*view.Expr{cond.Args[1-i]}, c.rowsPerValue(key), nil})
 			}
 		}
 	}
@@ -209,11 +211,19 @@ func (c *compiler) accessTo(source *view.Source, b *view.Block) access {
 	if len(ways) == 0 {
 		return access{source: source, rows: all + 0.5}
 	}
+	for _, way := range ways {
+		if way.probes[0].Plain() && way.keys[0].Plain() && c.field(way.probes[0]).Parent == way.keys[0].Column {
+			if way.reference = c.follows(way, ways); way.reference != nil {
+				way.rows = 1
+				return way
+			}
+		}
+	}
 	slices.SortStableFunc(ways, func(x, y access) int { return cmp.Compare(x.rows, y.rows) })
 	way := ways[0]
 	for _, next := range ways[1:] {
-		if dim := c.field(next.keys[0]).Dim; way.rows > shortChain && !slices.ContainsFunc(way.keys, func(key *view.Expr) bool { return c.field(key).Dim == dim }) {
-			way = access{source, nil, append(way.keys, next.keys...), append(way.probes, next.probes...), 1 + way.rows*next.rows/all}
+		if way.rows > shortChain && !slices.ContainsFunc(way.keys, func(key *view.Expr) bool { return key.Column == next.keys[0].Column }) {
+			way = access{source, nil, append(way.keys, next.keys...), append(way.probes, next.probes...), 1 + way.rows*next.rows/all, nil}
 		}
 	}
 	return way
@@ -246,8 +256,8 @@ func (c *compiler) loop(b *view.Block, s scope, g goal) number {
 	if g.any {
 		enough = math.SmallestNonzeroFloat64
 	}
-	if dim := c.reference(way); dim != nil {
-		codes, child := dim.Codes, s[way.probes[0].Source]
+	if way.reference != nil {
+		codes, child := way.reference.Codes, s[way.probes[0].Source]
 		return func() (sum float64) {
 			if *row = int32(codes.Get(*child)) - 1; *row >= 0 {
 				c.step(rest, &sum, enough)
@@ -268,17 +278,22 @@ func (c *compiler) loop(b *view.Block, s scope, g goal) number {
 	}
 }
 
-// reference returns the foreign key that an access follows to a parent, whose row its code names, or nil.
-func (c *compiler) reference(way access) *table.Dim {
-	if way.settled == nil || !way.keys[0].Plain() || !way.probes[0].Plain() || way.keys[0].Value+way.probes[0].Value != 0 {
+// follows returns the foreign key of which some of the ways give every column, so that a child's code names the row. Else it returns nil.
+func (c *compiler) follows(way access, ways []access) *table.Dim {
+	dim := c.field(way.probes[0]).Dim
+	if dim == nil || dim.Ref == nil || len(dim.Ref.Shared) > 0 || !slices.Equal(dim.Ref.Parents, []*table.Table{c.tables[way.source.Table]}) {
 		return nil
 	}
-	field := c.field(way.probes[0])
-	if field.Dim == nil || field.Dim.Ref == nil || len(field.Dim.Ref.Key.Columns) > 1 || field.Parent != way.keys[0].Column ||
-		!slices.Equal(field.Dim.Ref.Parents, []*table.Table{c.tables[way.source.Table]}) {
-		return nil
+	for _, name := range dim.Ref.Key.ReferencedColumns {
+		if !slices.ContainsFunc(ways, func(other access) bool {
+			key, probe := other.keys[0], other.probes[0]
+			return key.Plain() && probe.Plain() && key.Value+probe.Value == 0 && key.Column == name &&
+				probe.Source == way.probes[0].Source && c.field(probe) == table.Field{Dim: dim, Parent: name}
+		}) {
+			return nil
+		}
 	}
-	return field.Dim
+	return dim
 }
 
 // probe compiles the search for the first row of an access.

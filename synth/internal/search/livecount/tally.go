@@ -34,6 +34,7 @@ type Tally struct {
 	votes                 int // for Obstacle, as in Boyer and Moore's majority vote
 	bits                  bitset
 	keys                  *counter
+	places                view.Places
 	totals                *groupTotals
 	// spread grows as the groups come nearer to a better count. For a distinct count it is the sum of
 	// their squared sizes, which grows as small groups drain into large ones.
@@ -45,7 +46,7 @@ type Tally struct {
 
 // NewTally starts a count at zero.
 func NewTally(c *view.Constraint) *Tally {
-	t := &Tally{Constraint: c, AimLow: c.Low, AimHigh: c.High, price: c.Weight()}
+	t := &Tally{Constraint: c, AimLow: c.Low, AimHigh: c.High, price: c.Weight(), places: c.CountedPlaces()}
 	t.forgetGroups()
 	return t
 }
@@ -129,7 +130,7 @@ func (t *Tally) addKey(key uint64, sign int32) {
 	before := t.keys.add(key, sign)
 	t.spread += float64(2*int64(before)*int64(sign) + 1)
 	// A count can dip below zero within a trial, where what comes and what goes are met in any order.
-	if first := max(before, before+sign) == 1; first == (t.Measure == view.Distinct) {
+	if place := float64(max(before, before+sign)); place >= t.places.First && place <= t.places.Last {
 		t.Count += float64(sign)
 	}
 }

@@ -143,7 +143,7 @@ func without(b *view.Block, source *view.Source) *view.Block {
 
 // chooseAnchor takes the changing table if it appears once, and else the largest table, whose rows each have least to count.
 // Among equals it takes the one that most conditions test, since its factors then rule out most rows.
-func (s *State) chooseAnchor(b *view.Block, sites []site) *view.Source {
+func (s *State) chooseAnchor(b *view.Block, measure view.Measure, sites []site) *view.Source {
 	if len(sites) == 1 && sites[0].home == b {
 		return sites[0].source
 	}
@@ -155,8 +155,15 @@ func (s *State) chooseAnchor(b *view.Block, sites []site) *view.Source {
 		}
 		return n
 	}
-	anchor := b.Sources[0]
-	for _, source := range b.Sources {
+	sources := b.Sources
+	// Keys that are subqueries, as in the spread of each customer's number of orders, are worked out once for each row that they are of.
+	if keys := (&view.Block{Outputs: b.Outputs}); measure == view.Distinct && s.reads(keys) && len(keys.Free()) > 0 {
+		sources = slices.DeleteFunc(slices.Clone(sources), func(source *view.Source) bool {
+			return !slices.ContainsFunc(b.Outputs, func(key *view.Expr) bool { return key.Uses(source) })
+		})
+	}
+	anchor := sources[0]
+	for _, source := range sources {
 		if cmp.Or(s.tables[source.Table].Rows-s.tables[anchor.Table].Rows, tests(source)-tests(anchor)) >= 0 {
 			anchor = source
 		}
@@ -166,7 +173,7 @@ func (s *State) chooseAnchor(b *view.Block, sites []site) *view.Source {
 
 func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) {
 	sites := s.sites(b, &view.Block{})
-	anchor := s.chooseAnchor(b, sites)
+	anchor := s.chooseAnchor(b, tally.Measure, sites)
 	bound, row := scope{}.with(anchor)
 	t := &term{tally: tally, block: b, anchor: s.tables[anchor.Table], row: row}
 	firstSnapshot := len(s.snapshots)

@@ -301,7 +301,7 @@ func (m *menu) addClusterings(keys []*table.Dim) {
 // culprits returns the rows most likely to be in the way.
 func culprits(tally *livecount.Tally) pick {
 	switch over := tally.Miss() > 0; {
-	case tally.Measure == view.Distinct && over, tally.Measure == view.Passing:
+	case tally.Measure == view.Distinct && over, tally.Measure == view.Passing, tally.Measure == view.Placed:
 		return lonelyRow
 	case tally.Measure != view.Rows:
 		return crowdedRow

@@ -198,6 +198,11 @@ func (s *search) test(p *pool, own *livecount.Factor) func(row int32) bool {
 	case lonelyRow:
 		if tally.Measure == view.Passing {
 			most = 1
+		} else if tally.Measure == view.Placed { // the group's last row counts if there are too many, and else not
+			return func(row int32) bool {
+				value, group := s.state.Inspect(p.occurrence, row)
+				return value > 0 && (float64(group) >= tally.Places.First && float64(group) <= tally.Places.Last) == (tally.Miss() > 0)
+			}
 		} else if sizes := tally.GroupSizes(); len(sizes) > 0 {
 			most = sizes[min(max(int(tally.Miss()), 1), len(sizes))-1]
 		}

@@ -14,7 +14,7 @@ import (
 // layOut decides, for every table that is still to be fitted, which dimension fills which column.
 func (f *fitter) layOut() error {
 	var fresh []*table.Table
-	for _, def := range f.Workload.Catalog.Tables {
+	for _, def := range f.Catalog.Tables {
 		rows, holdsRows := f.Sizes[def]
 		if !holdsRows || f.slice.Index > 0 && !f.plan.Sliced(def) {
 			continue
@@ -32,9 +32,6 @@ func (f *fitter) layOut() error {
 		def := t.Def
 		for _, key := range fillingKeys(def, f.leaves) {
 			f.addReference(t, key, f.leaves[key.References])
-		}
-		for _, key := range f.Trees[def] {
-			f.addReference(t, key, []*catalog.Table{def})
 		}
 		for _, def := range def.Columns {
 			if def.Generated == "" {

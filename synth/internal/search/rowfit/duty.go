@@ -60,7 +60,7 @@ func (d duty) aim(slice column.Slice) {
 	case d.last:
 	case t.Measure == view.Passing:
 		t.AimLow, t.AimHigh = 0, math.Inf(1) // later tables add to the totals
-	case t.Measure == view.Distinct:
+	case t.Measure == view.Distinct || t.Measure == view.Placed:
 		t.AimLow = 0 // later tables may bring the missing keys
 	default:
 		t.AimLow, t.AimHigh = partWay(t.Count, d.low, d.high, d.share)

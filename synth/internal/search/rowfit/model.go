@@ -87,7 +87,7 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 	def, need := dim.Table.Def, f.needOf(dim)
 	spec := column.Spec{
 		Table: def, Column: dim.Column, Rows: f.wholeRows(dim), Distinct: f.distinct(dim), Unique: dim.Unique,
-		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include, Dense: need.dense,
+		Checks: f.rules[def].Checks[dim.Column.Name], Predicates: need.predicates, Include: need.include, Dense: need.dense, Parts: need.parts,
 		Seed: f.seedFor(def, "values of "+dim.Column.Name),
 	}
 	if values := f.rules[def].Apart[dim.Column.Name]; values > 0 {

@@ -17,6 +17,7 @@ type need struct {
 	stored, dense bool
 	predicates    []column.Predicate
 	include       []string
+	parts         []column.Part
 	// joined lists earlier tables' columns that this one is compared with.
 	joined []table.Field
 	// partners lists those that it is tested against by other operators.
@@ -114,8 +115,30 @@ func (f *fitter) noteBlock(term view.Term, c *view.Constraint) {
 		return true
 	})
 	f.noteRanges(block)
+	if c.Measure == view.Distinct {
+		f.noteParts(block, c)
+	}
 	if c.Measure == view.Distinct && len(block.Sources) == 1 {
 		f.noteGroups(block, c)
+	}
+}
+
+// noteParts tells a column of the expressions over it that are keys of groups. If they are all the keys, it needs as many results as there are groups.
+func (f *fitter) noteParts(block *view.Block, c *view.Constraint) {
+	keys := map[*table.Dim][]string{}
+	for _, key := range block.Outputs {
+		if key.Op == view.Leaf && !key.Plain() && f.field(key).Dim != nil {
+			keys[f.field(key).Dim] = append(keys[f.field(key).Dim], key.SQL)
+		}
+	}
+	for dim, texts := range keys {
+		part := column.Part{SQL: "ROW(" + strings.Join(texts, ", ") + ")::text"}
+		if len(texts) == len(block.Outputs) {
+			part.Distinct = int64(c.Low)
+		}
+		if n := f.needOf(dim); !slices.Contains(n.parts, part) {
+			n.parts = append(n.parts, part)
+		}
 	}
 }
 

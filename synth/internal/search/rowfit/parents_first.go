@@ -14,7 +14,7 @@ import (
 // Otherwise small tables go first, since large ones have more freedom to make up for them.
 func (f *fitter) order() []*catalog.Table {
 	var tables []*table.Table
-	for _, def := range f.Workload.Catalog.Tables {
+	for _, def := range f.Catalog.Tables {
 		if t := f.tables[def]; t != nil {
 			tables = append(tables, t)
 		}

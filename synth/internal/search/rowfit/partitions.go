@@ -26,7 +26,7 @@ func (f *fitter) sharesValues(dim *table.Dim) bool {
 		}
 	}
 	const sampleError = 1.1
-	whole := f.Workload.Catalog.Table(key.table)
+	whole := f.Catalog.Table(key.table)
 	f.nested[key] = whole != nil && whole.Column(key.name) != nil && whole.Column(key.name).InheritedStats != nil &&
 		whole.Column(key.name).InheritedStats.DistinctIn(rows) <= sampleError*most
 	return f.nested[key]

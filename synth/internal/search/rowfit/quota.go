@@ -57,12 +57,11 @@ func (f *fitter) quotas(ctx context.Context, constraints []*view.Constraint) ([]
 			}
 			q.parts, q.kinds = append(q.parts, parts), append(q.kinds, kind)
 			// A rule is still kept within each slice. The loader removes rows that break it across them.
-			if kind == slicing.Crossing && c.Firmness != view.Hard {
+			shares := c.Measure != view.Rows && kind != slicing.First && !f.plan.OwnKeys(term.Block)
+			if kind == slicing.Crossing && c.Firmness != view.Hard || shares && c.Measure == view.Placed {
 				q.tally.Err = errCrossesSlices
 			}
-			if c.Measure != view.Rows && kind != slicing.First && !f.plan.OwnKeys(term.Block) {
-				q.tally.SharesKeys = true
-			}
+			q.tally.SharesKeys = q.tally.SharesKeys || shares
 		}
 		quotas = append(quotas, q)
 	}

@@ -32,7 +32,6 @@ const maxRows = math.MaxInt32 - 1
 
 // Input says what to fit.
 type Input struct {
-	Workload *workload.Workload
 	*analyse.Analysis
 	// Conn reaches a database in which the workload's types, functions and settings exist. It is only asked questions.
 	Conn *pgx.Conn
@@ -112,7 +111,7 @@ func Run(ctx context.Context, in Input) ([]workload.Outcome, error) {
 
 // newFitter prepares the first slice. All that it works out follows from the input, and not from any row.
 func newFitter(ctx context.Context, in Input) (_ *fitter, err error) {
-	snapshot := in.Workload.Catalog
+	snapshot := in.Catalog
 	f := &fitter{tables: map[*catalog.Table]*table.Table{}, database: &database{Input: in, oracle: column.NewOracle(in.Conn, snapshot),
 		rules: analyse.TableRules(snapshot), leaves: snapshot.Leaves(),
 		domains: map[*catalog.Column]*column.Domain{}, passing: map[conditionOn][]float64{}, nested: map[columnOf]bool{}, modelling: map[*table.Dim]bool{}}}

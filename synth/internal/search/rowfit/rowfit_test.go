@@ -28,8 +28,8 @@ func input(t *testing.T, p *searchtest.Problem, seed uint64, sliceRows int64, ro
 	sizes := map[*catalog.Table]int64{p.Parent: int64(len(p.Known[p.Parent])), p.Child: int64(len(p.Known[p.Child]))}
 	var guard sync.Mutex
 	return Input{
-		Workload: &workload.Workload{Catalog: p.Catalog}, Analysis: &analyse.Analysis{Constraints: p.Constraints, Sizes: sizes, FullSizes: sizes},
-		Seed: seed, SliceRows: sliceRows, Solver: builtin, Fitted: func(int64) {}, Log: slog.New(slog.DiscardHandler),
+		Analysis: &analyse.Analysis{Catalog: p.Catalog, Constraints: p.Constraints, Sizes: sizes, FullSizes: sizes},
+		Seed:     seed, SliceRows: sliceRows, Solver: builtin, Fitted: func(int64) {}, Log: slog.New(slog.DiscardHandler),
 		Ready: func(data dataset.Table) error {
 			guard.Lock()
 			defer guard.Unlock()

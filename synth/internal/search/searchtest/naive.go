@@ -14,7 +14,7 @@ type bound map[*view.Source]int
 
 // Count counts by trying every combination of rows.
 func (r Rows) Count(c *view.Constraint) float64 {
-	rows, keys := 0.0, map[string]bool{}
+	rows, placed, keys := 0.0, 0.0, map[string]float64{}
 	for _, term := range c.Terms {
 		r.each(term.Block, term.Sources, bound{}, func(at bound) {
 			weight := 1.0
@@ -22,7 +22,9 @@ func (r Rows) Count(c *view.Constraint) float64 {
 				weight *= factor
 			}
 			if rows += weight; c.Measure != view.Rows {
-				keys[fmt.Sprint(r.values(term.Outputs, at))] = true
+				key := fmt.Sprint(r.values(term.Outputs, at))
+				keys[key]++
+				placed += truth(c.Places.First <= keys[key] && keys[key] <= c.Places.Last)
 			}
 		})
 	}
@@ -31,6 +33,8 @@ func (r Rows) Count(c *view.Constraint) float64 {
 		return float64(len(keys))
 	case view.Duplicates:
 		return rows - float64(len(keys))
+	case view.Placed:
+		return placed
 	}
 	return rows
 }

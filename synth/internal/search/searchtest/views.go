@@ -76,5 +76,7 @@ func (p *Problem) Views(random *rand.Rand) []*view.Constraint {
 		giving(join(parent, child, owned, below(child, "z")), col(parent, "b"), col(child, "y")),
 	)
 	add(view.Duplicates, giving(from(child, below(child, "z")), col(child, "parent_id"), col(child, "x")))
+	add(view.Placed, giving(from(child, below(child, "y")), col(child, "parent_id")))
+	all[len(all)-1].Places = view.Places{First: float64(1 + random.IntN(2)), Last: 3}
 	return all
 }
