@@ -163,27 +163,30 @@ func (b *builder) reads(lender *Domain) bool {
 	return b.loanOf(lender) != nil || lender.typ.name == b.typ.name && lender.typ.modifier == b.typ.modifier
 }
 
-// borrowSpaces replaces each bucket's space by the values that the best-stocked large lender has there.
+// borrowSpaces replaces each bucket's space by the values that the large lenders have there.
 func (b *builder) borrowSpaces(inner []bucket, need int64) {
+	var loans []*loan
 	for _, lender := range b.Borrow {
 		if lender == nil {
 			continue
 		}
-		whole := b.loanOf(lender)
-		if whole == nil || whole.used.size <= b.spelledLoans() {
-			continue
+		if whole := b.loanOf(lender); whole != nil && whole.used.size > b.spelledLoans() {
+			loans = append(loans, whole)
 		}
-		for i := range inner {
+	}
+	for i := range inner {
+		var offers []space
+		for _, whole := range loans {
 			part := *whole
 			part.first = whole.firstPast(b.bounds[i].key, 1)
-			size := whole.firstPast(b.bounds[i+1].key, 0) - part.first
-			enough := min(need, inner[i].size) / 3
-			if b.unique {
-				enough = int64(tolerableRoom * float64(min(need, inner[i].size)))
-			}
-			if inner[i].lent && size > inner[i].size || !inner[i].lent && size >= max(enough, 1) {
-				inner[i].space, inner[i].lent = space{&part, size}, true
-			}
+			offers = append(offers, space{&part, whole.firstPast(b.bounds[i+1].key, 0) - part.first})
+		}
+		enough := min(need, inner[i].size) / 3
+		if b.unique {
+			enough = int64(tolerableRoom * float64(min(need, inner[i].size)))
+		}
+		if pooled := pool(offers); pooled.size >= max(enough, 1) {
+			inner[i].space, inner[i].lent = pooled, true
 		}
 	}
 }

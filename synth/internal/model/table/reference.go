@@ -39,8 +39,21 @@ func (d *Dim) SetParents(order Order) {
 		d.Ref.ends = append(d.Ref.ends, rows)
 	}
 	d.size = int(rows) + 1
-	d.Order = newOrder(d.Table.Def, d.Column, order)
+	d.Order = newOrder(d.Table.Def, d.orderedColumn(), order)
 	d.reserve()
+}
+
+// orderedColumn returns the column of a foreign key by which the rows lie: its last, unless another is far more in order.
+func (d *Dim) orderedColumn() *catalog.Column {
+	const clearly = 0.3
+	sorted := func(def *catalog.Column) float64 { return newOrder(d.Table.Def, def, Order{}).Sorted }
+	best := d.Column
+	for _, name := range d.Ref.Key.Columns {
+		if def := d.Table.Def.Column(name); d.Table.Fields[name].Dim == d && sorted(def) > sorted(best)+clearly {
+			best = def
+		}
+	}
+	return best
 }
 
 // ascending returns the codes in the order of their values, where that order matters.
@@ -52,7 +65,7 @@ func (d *Dim) ascending() []uint32 {
 	if d.Ref == nil || d.Order.Sorted == 0 && d.Order.Run <= 1 {
 		return codes
 	}
-	field, ranks := d.Table.Fields[d.Column.Name], make([]uint32, d.size)
+	field, ranks := d.Table.Fields[d.orderedColumn().Name], make([]uint32, d.size)
 	for code := range ranks {
 		_, ranks[code] = field.Resolve(uint32(code))
 	}

@@ -2,16 +2,12 @@ package analyse
 
 import (
 	"cmp"
-	"math"
 	"slices"
 	"strings"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
-
-// sparseKey is how many combinations of its columns' values a key must have for each row, so that chance seldom finds one.
-const sparseKey = 5
 
 // keyFinder gathers the foreign keys that the plans join on and the schema does not declare.
 // Borrowing values meets most such joins. A composite key and a tree need their rows to point at each other.
@@ -102,7 +98,7 @@ func (f *keyFinder) candidates(c *view.Constraint, block *view.Block, child, oth
 			if last := child.Table.Column(columns[len(columns)-1]); c.Kind != "depth" || last.Stats == nil || last.Stats.NullShare == 0 || slices.Equal(columns, target.ReferencedColumns) {
 				continue
 			}
-		case c.Low == 0 || !sparse(parent, target.ReferencedColumns):
+		case c.Low == 0 || len(columns) == 1 || !f.covers(parent, target.ReferencedColumns, child.Table, columns):
 			continue
 		}
 		keys = append(keys, catalog.Constraint{Name: "the join on " + strings.Join(columns, ", "), Kind: catalog.ForeignKey,
@@ -136,14 +132,6 @@ func equated(block *view.Block, own, other *view.Source, theirs []string) (colum
 	return columns
 }
 
-func sparse(table *catalog.Table, key []string) bool {
-	rows, combinations := estimatedRows(table), 1.0
-	for _, name := range key {
-		combinations *= table.Column(name).Stats.DistinctIn(rows)
-	}
-	return len(key) > 1 && rows > 0 && combinations >= sparseKey*rows
-}
-
 // mayAdd refuses a key whose columns have one already, and one that closes a circle. Of two tables with the same key, the smaller is the child.
 func (f *keyFinder) mayAdd(child *catalog.Table, key catalog.Constraint) bool {
 	parent := f.table(key.References)
@@ -162,72 +150,4 @@ func (f *keyFinder) refersTo(from, to *catalog.Table, seen map[*catalog.Table]bo
 	}
 	seen[from] = true
 	return from == to || slices.ContainsFunc(f.keysOf(from), func(key catalog.Constraint) bool { return f.refersTo(f.table(key.References), to, seen) })
-}
-
-// showsOrphans reports whether a count could not be met if each of the table's rows had its parent.
-func (f *keyFinder) showsOrphans(c *view.Constraint, table *catalog.Table, key catalog.Constraint) (shown bool) {
-	along := func(block *view.Block, child, parent *view.Source) bool {
-		return child.Table == table && parent.Table.Name == key.References && slices.Equal(equated(block, child, parent, key.ReferencedColumns), key.Columns)
-	}
-	if table.Name == key.References || len(c.Terms) > 1 || c.Measure != view.Rows {
-		return false
-	}
-	eachJoin(c, func(block *view.Block, child, parent *view.Source) {
-		shown = shown || along(block, child, parent) && c.High < f.leastJoined(block, child, parent, key)
-	})
-	for _, cond := range c.Terms[0].Conds {
-		if part := soughtInVain(cond); part != nil && c.Low > 0 && len(part.Sources) == 1 && len(conditionsOn(part, part.Sources[0])) == 0 {
-			shown = shown || slices.ContainsFunc(c.Terms[0].Sources, func(child *view.Source) bool { return along(part, child, part.Sources[0]) })
-		}
-	}
-	return shown
-}
-
-// soughtInVain returns the rows of which a condition wants none, or nil.
-func soughtInVain(cond *view.Expr) *view.Block {
-	switch {
-	case cond.Op == view.Not && cond.Args[0].Op == view.Exists && len(cond.Args[0].Parts) == 1:
-		return cond.Args[0].Parts[0]
-	case cond.Op == view.Lookup && strings.HasSuffix(cond.Parts[0].Outputs[0].SQL, " IS NULL"):
-		return cond.Parts[0]
-	}
-	return nil
-}
-
-// leastJoined returns about the fewest rows that a join along a key can have, or 0 if the plans do not tell.
-// Children can prefer the parents that fail a filter, but hardly more than twofold.
-func (f *keyFinder) leastJoined(block *view.Block, child, parent *view.Source, key catalog.Constraint) float64 {
-	own := &view.Block{Sources: []*view.Source{parent}, Conds: conditionsOn(block, parent)}
-	rest := &view.Block{Sources: slices.DeleteFunc(slices.Clone(block.Sources), func(source *view.Source) bool { return source == parent })}
-	for _, cond := range block.Conds {
-		others := slices.DeleteFunc(slices.Clone(cond.Args), func(e *view.Expr) bool {
-			return e.Source == parent && slices.Contains(key.ReferencedColumns, e.Column)
-		})
-		switch {
-		case cond.Op == view.Equal && len(others) < len(cond.Args):
-			if len(others) > 1 {
-				rest.Conds = append(rest.Conds, view.Apply(view.Equal, others...))
-			}
-		case !slices.Contains(own.Conds, cond) && (cond.Op != view.Exists || !slices.ContainsFunc(cond.Parts, func(part *view.Block) bool { return slices.Contains(part.Sources, parent) })):
-			rest.Conds = append(rest.Conds, cond)
-		}
-	}
-	const sampleError = 0.98
-	least := sampleError * f.rowsOf(rest) * (2*f.rowsOf(own)/math.Max(estimatedRows(parent.Table), 1) - 1)
-	for _, name := range key.Columns {
-		if stats := child.Table.Column(name).Stats; stats != nil {
-			least *= 1 - float64(stats.NullShare)
-		}
-	}
-	return least
-}
-
-// rowsOf returns how many rows a block is known to have.
-func (f *keyFinder) rowsOf(block *view.Block) float64 {
-	if c := f.counts[view.Simplify(block).Key()]; c != nil && len(block.Free()) == 0 {
-		return c.Low
-	} else if len(block.Sources) == 1 && len(block.Conds) == 0 {
-		return estimatedRows(block.Sources[0].Table)
-	}
-	return 0
 }

@@ -104,7 +104,6 @@ func (a *Allocator) place(ctx context.Context, dim *table.Dim, keys []uniqueKey)
 		}
 	}
 	a.spread(dim, wanted, keys)
-	a.closeRanges(dim)
 	a.couple(dim)
 	if err := a.allocate(ctx, dim); err != nil {
 		return err

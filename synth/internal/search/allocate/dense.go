@@ -47,7 +47,7 @@ func (a *Allocator) spread(dim *table.Dim, wanted []int32, keys []uniqueKey) {
 		if !slices.Contains(key.groups, dim) || len(earlier) == 0 || dim.Unique || dim.Order.Sorted > 0.5 || dim.Ref != nil && dim.Ref.Self {
 			continue
 		}
-		rows, ends := groupRows(uniqueKey{groups: earlier, within: dim})
+		rows, ends := groupRows(uniqueKey{tally: key.tally, groups: earlier, within: dim})
 		room := 1.0 // for the rows of one group
 		for _, d := range append(slices.Clone(key.groups), key.within) {
 			if !slices.Contains(earlier, d) {

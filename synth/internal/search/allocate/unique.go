@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 	"github.com/pgrepro/pgrepro/synth/internal/search/livecount"
@@ -50,6 +49,9 @@ func uniqueKeys(state *livecount.State) []uniqueKey {
 			if !dim.Placed && (within.Placed || dim.Order.Sorted < within.Order.Sorted-0.5 || within.Order.Sorted > tightOrder && dim.Order.Sorted < within.Order.Sorted) {
 				within = dim
 			}
+		}
+		if i := slices.IndexFunc(dims, func(dim *table.Dim) bool { return !dim.Placed && partOf(dim, tally) == nil }); i >= 0 && partOf(within, tally) != nil {
+			within = dims[i] // different parents would not make different keys
 		}
 		if i := slices.IndexFunc(dims, overlaps); i >= 0 { // it is placed last
 			within = dims[i]
@@ -210,27 +212,38 @@ func groupRows(key uniqueKey) (rows, ends []int32) {
 	return rows, ends[:groups]
 }
 
-// groupCodes returns a dimension's codes as the key sees them. Where it has only a part of a foreign key, such as the tenant,
-// the parents that agree in that part are as one.
-func (key uniqueKey) groupCodes(dim *table.Dim) table.Codes {
-	var fields []table.Field
-	for _, e := range key.tally.Terms[0].Outputs {
+// partOf returns the columns that a key has of a foreign key, if it lacks others: the tenant, say.
+func partOf(dim *table.Dim, key *livecount.Tally) (fields []table.Field) {
+	for _, e := range key.Terms[0].Outputs {
 		if field := dim.Table.Fields[e.Column]; field.Dim == dim {
 			fields = append(fields, field)
 		}
 	}
-	if dim.Ref == nil || len(fields) != 1 || len(dim.Ref.Key.Columns)-len(dim.Ref.Shared) == 1 || overlaps(key.within) {
+	if dim.Ref == nil || len(fields) >= len(dim.Ref.Key.Columns)-len(dim.Ref.Shared) {
+		return nil
+	}
+	return fields
+}
+
+// groupCodes returns a dimension's codes as the key sees them. Parents that agree in its part of a foreign key are as one.
+func (key uniqueKey) groupCodes(dim *table.Dim) table.Codes {
+	fields := partOf(dim, key.tally)
+	if fields == nil || overlaps(key.within) {
 		return dim.Codes
 	}
-	type value struct {
-		domain *column.Domain
-		code   uint32
-	}
-	firsts, same := map[value]uint32{}, make([]uint32, dim.Size())
+	firsts, same := map[string]uint32{}, make([]uint32, dim.Size())
+	var text []byte
 	for parent := uint32(1); int(parent) < dim.Size(); parent++ {
-		domain, code := fields[0].Resolve(parent)
-		same[parent] = cmp.Or(firsts[value{domain, code}], parent)
-		firsts[value{domain, code}] = same[parent]
+		text = text[:0]
+		for _, field := range fields {
+			if domain, code := field.Resolve(parent); code != 0 {
+				text = domain.AppendText(text, code)
+			}
+			text = append(text, 0)
+		}
+		if same[parent] = firsts[string(text)]; same[parent] == 0 {
+			same[parent], firsts[string(text)] = parent, parent
+		}
 	}
 	codes := table.NewCodes(dim.Table.Rows, dim.Size())
 	for row := range int32(dim.Table.Rows) {

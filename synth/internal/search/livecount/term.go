@@ -39,6 +39,8 @@ type Occurrence struct {
 	// Factors holds a weight for each class of some dimensions. A row matters only if none of its weights is zero.
 	Factors  []*Factor
 	Partners []*Partner
+	// Counterparts gives, for a dimension that is compared with one other column, that column's value for a row.
+	Counterparts map[*table.Dim]func(row int32) float64
 	// Linear is set when the term is the sum, over the rows, of the product of their weights.
 	Linear bool
 	// AtMostOne is set when each row adds no more than one.
@@ -202,6 +204,9 @@ func (s *State) compileTerm(tally *Tally, b *view.Block) (*term, []*Occurrence) 
 		occurrences = append(occurrences, o)
 		if site.source == anchor {
 			t.own, t.direct = o, len(sites) == 1
+			if t.direct {
+				o.Counterparts = s.counterparts(o, b)
+			}
 			rest = s.factorise(o, anchor, rest, counted)
 			o.Linear = t.direct && counted.visit == nil && len(rest.Sources)+len(rest.Exprs()) == 0
 			o.AtMostOne = tally.Measure == view.Rows && len(rest.Sources)+len(rest.Weights) == 0 || len(b.Sources) == 1 && tally.Measure == view.Distinct

@@ -93,15 +93,11 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 	if values := f.rules[def].Apart[dim.Column.Name]; values > 0 {
 		spec.Apart, spec.Distinct = true, values
 	}
-	for _, field := range need.joined {
-		for _, origin := range origins(field, 0) {
-			lender, err := f.domain(ctx, origin)
-			if err != nil {
-				return nil, err
-			}
-			if lender != nil && !slices.Contains(spec.Borrow, lender) {
-				spec.Borrow = append(spec.Borrow, lender)
-			}
+	for _, origin := range need.joined {
+		if lender, err := f.domain(ctx, origin); err != nil {
+			return nil, err
+		} else if lender != nil {
+			spec.Borrow = append(spec.Borrow, lender)
 		}
 	}
 	for _, p := range need.partners {

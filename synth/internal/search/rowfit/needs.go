@@ -19,7 +19,7 @@ type need struct {
 	include       []string
 	parts         []column.Part
 	// joined lists earlier tables' columns that this one is compared with.
-	joined []table.Field
+	joined []*table.Dim
 	// partners lists those that it is tested against by other operators.
 	partners []partner
 	// distinct is the number of values, where a plan counted them.
@@ -292,14 +292,19 @@ func possibleValues(e *view.Expr) []*view.Expr {
 	return leaves
 }
 
-// noteJoin lets a column draw its values from one that is modelled before it.
+// noteJoin lets a column draw its values from one that is modelled before it. Behind a foreign key, those are the parent's.
 func (f *fitter) noteJoin(own, other table.Field) {
-	if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || own.Dim == other.Dim {
-		return
-	}
-	earlier := f.position[other.Dim.Table.Def] < f.position[own.Dim.Table.Def] || other.Dim.Table == own.Dim.Table && other.Dim.Unique && !own.Dim.Unique
-	if n := f.needOf(own.Dim); earlier && !slices.Contains(n.joined, other) && len(n.joined) < maxJoined {
-		n.joined = append(n.joined, other)
+	theirs := origins(other, 0)
+	for _, dim := range origins(own, 0) {
+		if slices.Contains(theirs, dim) {
+			return
+		}
+		for _, lender := range theirs {
+			earlier := f.position[lender.Table.Def] < f.position[dim.Table.Def] || lender.Table == dim.Table && lender.Unique && !dim.Unique
+			if n := f.needOf(dim); earlier && !slices.Contains(n.joined, lender) && len(n.joined) < maxJoined {
+				n.joined = append(n.joined, lender)
+			}
+		}
 	}
 }
 

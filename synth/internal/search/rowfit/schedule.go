@@ -77,7 +77,7 @@ func (f *fitter) involved(def *catalog.Table, duties []duty) map[*catalog.Table]
 				}
 			}
 			for _, lender := range f.needOf(dim).joined {
-				add(lender.Dim.Table)
+				add(lender.Table)
 			}
 			for _, p := range f.needOf(dim).partners {
 				add(p.field.Dim.Table)
