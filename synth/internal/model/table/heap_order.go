@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"math"
 	"math/bits"
 	"runtime"
@@ -31,6 +32,8 @@ type Order struct {
 	// Jitter is the length of the stretches within which rows are then shuffled.
 	Jitter int64
 	Seed   uint64
+	// NullSeed, if not 0, is shared by the columns that are NULL in the same rows.
+	NullSeed uint64
 }
 
 func newOrder(table *catalog.Table, def *catalog.Column, order Order) Order {
@@ -91,8 +94,8 @@ func (s *shuffle) at(i int64) int64 {
 // ranking maps a row's position to its place in the sorted list of values, where NULLs come first.
 type ranking struct {
 	Order
-	rows, nulls, shuffled int64
-	shuffle, jitter       shuffle
+	rows, nulls, shuffled     int64
+	shuffle, jitter, nullRows shuffle
 	// jittered is the number of rows in whole stretches.
 	jittered int64
 }
@@ -108,6 +111,8 @@ func newRanking(order Order, rows, nulls int64) ranking {
 	r.rows, r.nulls, r.shuffled = rows, nulls, rows
 	if order.Sorted > 0 {
 		r.shuffled = int64((1 - order.Sorted) * float64(rows-nulls))
+	} else if order.NullSeed != 0 {
+		r.shuffled, r.nullRows = rows-nulls, newShuffle(rows, order.NullSeed)
 	}
 	r.shuffle = newShuffle(r.shuffled, order.Seed)
 	return r
@@ -130,13 +135,18 @@ func (r *ranking) rank(row int64) int64 {
 }
 
 func (r *ranking) rankRun(row int64) int64 {
-	if r.Sorted == 0 {
+	if r.Sorted == 0 && r.NullSeed == 0 {
 		return r.shuffle.at(row)
+	} else if r.Sorted == 0 {
+		if row = r.nullRows.at(row); row < r.nulls {
+			return row
+		}
+		return r.nulls + r.shuffle.at(row-r.nulls)
 	}
 	if r.nulls > 0 {
-		// NULLs are spaced evenly, after a local jumble that keeps two columns' NULLs apart.
+		// NULLs are spaced evenly, after a local jumble that keeps unrelated columns' NULLs apart.
 		if row|63 < r.rows {
-			row ^= int64(Mix(uint64(row>>6)^r.Seed) & 63)
+			row ^= int64(Mix(uint64(row>>6)^cmp.Or(r.NullSeed, r.Seed)) & 63)
 		}
 		before, chosen := evenly(row, r.nulls, r.rows)
 		if chosen {

@@ -38,6 +38,15 @@ func (b *Block) Determines(keys, others []*Expr) bool {
 	return !slices.ContainsFunc(others, func(e *Expr) bool { return !fixed(e) })
 }
 
+// UniqueBy reports whether no two of the block's rows agree in the keys, and each counts once.
+func (b *Block) UniqueBy(keys []*Expr) bool {
+	var rows []*Expr
+	for _, source := range b.Sources {
+		rows = append(rows, Row(source))
+	}
+	return len(b.Weights) == 0 && b.Determines(keys, rows)
+}
+
 // present reports whether a column is never NULL in the block's rows. A unique index lets NULLs repeat.
 func (b *Block) present(e *Expr) bool {
 	return e.Source.Table.Column(e.Column).NotNull || slices.ContainsFunc(b.Conds, func(cond *Expr) bool {

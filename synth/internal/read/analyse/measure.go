@@ -184,8 +184,8 @@ func (a *analyser) record(n *plan.Node, rows []branch, m measurement) {
 				}
 				continue
 			}
-			if len(rows)*len(parts) == 1 && m.places.First <= 1 && distinctAnyway(block) {
-				block.Outputs = nil
+			if len(rows)*len(parts) == 1 && m.places.First <= 1 && block.UniqueBy(block.Outputs) {
+				block.Outputs = nil // counting the rows will do
 			}
 			if len(block.Outputs) > 0 && m.places.Last > 1 {
 				c.Measure, c.Places = view.Placed, m.places
@@ -230,15 +230,6 @@ func tooIntricate(c *view.Constraint) bool {
 		}
 	}
 	return all > max(mostRows, mostPasses*largest)
-}
-
-// distinctAnyway reports whether each row of a block has its own keys, so that counting the rows will do.
-func distinctAnyway(b *view.Block) bool {
-	var rows []*view.Expr
-	for _, source := range b.Sources {
-		rows = append(rows, view.Row(source))
-	}
-	return len(b.Weights) == 0 && len(b.Outputs) > 0 && b.Determines(b.Outputs, rows)
 }
 
 func (a *analyser) measured(b branch, m measurement) (block *view.Block, err error) {

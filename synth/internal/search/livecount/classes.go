@@ -3,7 +3,6 @@ package livecount
 import (
 	"errors"
 	"slices"
-	"strconv"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -25,11 +24,17 @@ type Classes struct {
 	Of table.Codes
 	// weights holds, for each class, its weight in each distinct component.
 	weights [][]float64
-	parts   map[string]int
+	parts   map[partKey]int
 	// passes holds, for each class, the occurrences in which its weight is not zero.
 	passes []uint64
 	// inFactors holds the occurrences that some class fails.
 	inFactors bitset
+}
+
+// partKey names a component, and says whether all weights above 1 are taken as 1.
+type partKey struct {
+	block     string
+	existence bool
 }
 
 // Len returns the number of classes.
@@ -39,7 +44,7 @@ func (c *Classes) Len() int { return len(c.weights) }
 func (c *Classes) OfRow(row int32) uint32 { return c.Of.Get(int32(c.Dim.Codes.Get(row))) }
 
 func newClasses(dim *table.Dim) *Classes {
-	c := &Classes{Dim: dim, Of: table.Codes{Large: make([]uint32, dim.Size())}, weights: make([][]float64, firstClass+1), parts: map[string]int{}}
+	c := &Classes{Dim: dim, Of: table.Codes{Large: make([]uint32, dim.Size())}, weights: make([][]float64, firstClass+1), parts: map[partKey]int{}}
 	for code := uint32(1); int(code) < dim.Size(); code++ {
 		if c.Of.Large[code] = firstClass; dim.Banned(code) {
 			c.Of.Large[code] = BannedClass
@@ -48,8 +53,32 @@ func newClasses(dim *table.Dim) *Classes {
 	return c
 }
 
-// split adds a component, and divides each class by the weights that its codes have in it.
-func (c *Classes) split(weigh func(code uint32) float64) int {
+// ruledOut marks the classes that fail a component's join without one of its tables. A plan counts each step of a join, so most codes need not be asked again.
+func (c *Classes) ruledOut(part *view.Block) []bool {
+	const manyCodes = 20_000
+	out := make([]bool, c.Len())
+	out[BannedClass] = true
+	for i := 0; i < len(part.Sources) && c.Dim.Size() > manyCodes; i++ {
+		smaller := &view.Block{Sources: without(part, part.Sources[i]).Sources}
+		for _, cond := range part.Conds {
+			if kept := restricted(cond, func(e *view.Expr) bool { return !e.Uses(part.Sources[i]) }); kept != nil {
+				smaller.Conds = append(smaller.Conds, kept)
+			}
+		}
+		for _, piece := range components(smaller) {
+			for _, existence := range []bool{true, false} {
+				number, known := c.parts[partKey{piece.Key(), existence}]
+				for class := 0; known && class < c.Len(); class++ {
+					out[class] = out[class] || c.weights[class][number] == 0
+				}
+			}
+		}
+	}
+	return out
+}
+
+// split adds a component, and divides each class by the weights that its codes have in it. Those of the classes that are ruled out have none.
+func (c *Classes) split(ruledOut []bool, weigh func(code uint32) float64) int {
 	type variant struct {
 		class  uint32
 		weight float64
@@ -60,7 +89,7 @@ func (c *Classes) split(weigh func(code uint32) float64) int {
 	second := make([]uint32, before)
 	for code, class := range c.Of.Large {
 		weight := 0.0
-		if class != BannedClass {
+		if !ruledOut[class] {
 			weight = weigh(uint32(code))
 		}
 		if len(c.weights[class]) == part {
@@ -103,7 +132,7 @@ func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, pa
 		classes = newClasses(dim)
 		s.classes = append(s.classes, classes)
 	}
-	key := part.Key() + strconv.FormatBool(existence && len(part.Sources)+len(part.Weights) > 0)
+	key := partKey{part.Key(), existence && !part.UniqueBy(nil)}
 	number, known := classes.parts[key]
 	if !known {
 		bound, row := scope{}.with(source)
@@ -112,13 +141,15 @@ func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, pa
 			return
 		}
 		start, allowance := s.steps, s.allowance(part)+10*int64(dim.Size())
+		paceAt := uint32(0)
 		*row, s.limit = int32(s.changing.Rows), s.steps
-		number = classes.split(func(code uint32) float64 {
+		number = classes.split(classes.ruledOut(part), func(code uint32) float64 {
 			if s.steps > s.limit {
 				return 0
 			}
-			if dim.Codes.Set(*row, code); code%64 == 0 || s.limit == start {
-				s.limit = start + paced(allowance, int(code)+64, dim.Size())
+			if dim.Codes.Set(*row, code); code >= paceAt {
+				paceAt = code + 64
+				s.limit = start + paced(allowance, int(paceAt), dim.Size())
 			}
 			switch weight := count(); {
 			case !(weight > 0):

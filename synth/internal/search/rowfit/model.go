@@ -53,6 +53,9 @@ func (f *fitter) modelColumn(ctx context.Context, dim *table.Dim) error {
 // orderOf returns what the statistics do not tell of a dimension's order.
 func (f *fitter) orderOf(dim *table.Dim) table.Order {
 	order := table.Order{Seed: f.needOf(dim).seed}
+	if first := nullsLike(dim.Table.Def, dim.Column); first != nil {
+		order.NullSeed = f.seedFor(dim.Table.Def, "NULLs of "+first.Name)
+	}
 	var together analyse.Layout
 	for name, field := range dim.Table.Fields {
 		if field.Dim == dim {

@@ -170,6 +170,7 @@ func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.T
 	former := t.Snapshot()
 	t.Detach()
 	state := livecount.NewState(ctx, f.oracle, f.tables, t)
+	slices.SortStableFunc(v.counted, bySize)
 	twins := make([]*livecount.Tally, len(v.counted))
 	for i, tally := range v.counted {
 		twins[i] = tally.Twin()

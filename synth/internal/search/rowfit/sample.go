@@ -27,6 +27,29 @@ func denoised(def *catalog.Column, rows int64) *catalog.Column {
 	return &copied
 }
 
+// nullsLike returns the first of the columns that are probably NULL in the same rows as this one, such as the parts of an address, or nil.
+// The sample then gives two of them the very same share, or many of them nearly the same. A row with any NULL takes more room, so this decides a table's size.
+func nullsLike(def *catalog.Table, column *catalog.Column) *catalog.Column {
+	const many, leastRows = 5, 30
+	if column.Stats == nil {
+		return nil
+	}
+	share, sampled := float64(column.Stats.NullShare), min(def.Size.RelTuples, sampleRows)
+	within := func(gap float64) []*catalog.Column {
+		return slices.DeleteFunc(slices.Clone(def.Columns), func(other *catalog.Column) bool {
+			return other.Stats == nil || math.Abs(float64(other.Stats.NullShare)-share) > gap
+		})
+	}
+	if min(share, 1-share)*sampled < leastRows {
+		return nil
+	} else if near := within(6 * math.Sqrt(share*(1-share)/sampled)); len(near) >= many {
+		return near[0]
+	} else if same := within(0); len(same) > 1 {
+		return same[0]
+	}
+	return nil
+}
+
 // unclustered returns a column's distinct values, without the bias that physical order gives ANALYZE.
 //
 // It samples pages first. Of a table with 37 times the pages that it reads, it meets two rows of one page 37 times too often.

@@ -43,7 +43,7 @@ func (f *fitter) compile(ctx context.Context, t *table.Table, duties []duty) *li
 	f.shared.Lock()
 	defer f.shared.Unlock()
 	state := livecount.NewState(ctx, f.oracle, f.tables, t)
-	for _, d := range duties {
+	for _, d := range slices.SortedStableFunc(slices.Values(duties), func(a, b duty) int { return bySize(a.tally, b.tally) }) {
 		if d.aim(f.slice); d.tally.Err == nil {
 			state.Add(d.tally, d.blocks)
 		}
@@ -51,6 +51,9 @@ func (f *fitter) compile(ctx context.Context, t *table.Table, duties []duty) *li
 	state.Seal()
 	return state
 }
+
+// bySize puts smaller joins first, since what fails them need not be tried for the larger ones.
+func bySize(a, b *livecount.Tally) int { return len(a.Terms[0].Sources) - len(b.Terms[0].Sources) }
 
 // fitTable takes one table, or one slice of it, through the stages.
 func (f *fitter) fitTable(ctx context.Context, t *table.Table, task *task) error {
