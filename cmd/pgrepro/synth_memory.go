@@ -16,7 +16,7 @@ func paceCollector() (stop func()) {
 	if os.Getenv("GOGC") != "" {
 		return func() {}
 	}
-	const leastPercent = 20
+	const leastPercent = 10
 	// The ballast is never touched, so it takes no memory. It keeps a small heap from being collected all the time.
 	ballast, done := make([]byte, 256<<20), make(chan struct{})
 	debug.SetGCPercent(leastPercent)

@@ -93,6 +93,8 @@ func (x *index) chooseSlots() int {
 	switch {
 	case len(x.keys) == 0:
 		return 1
+	case len(x.keys) > 1 && !slices.ContainsFunc(x.keys, func(key indexKey) bool { return key.dim != x.keys[0].dim }):
+		return 2 << bits.Len(uint(min(x.table.Rows/2, x.keys[0].dim.Size())))
 	case len(x.keys) > 1:
 		return 1 << bits.Len(uint(x.table.Rows))
 	case x.keys[0].values == nil:

@@ -186,7 +186,7 @@ func (s *search) propose(m *move, row, partner int32) bool {
 			}
 		case own == code:
 		case m.action == relabel:
-			return s.moveAll(dim, own, code) && s.moveAll(dim, code, own)
+			return own != 0 && code != 0 && s.moveAll(dim, own, code) && s.moveAll(dim, code, own)
 		case m.action == swap:
 			s.change(partner, dim, own)
 			s.change(row, dim, code)
@@ -238,6 +238,14 @@ func (s *search) someRowsLike(row int32, dim *table.Dim, several int) {
 	}
 }
 
+// allRowsWith returns the rows that have a code, and reports whether they are few enough to change at once. It builds no index just to find that they are not.
+func (s *search) allRowsWith(rows []int32, dim *table.Dim, code uint32) ([]int32, bool) {
+	if dim.Table.Rows > maxRelabelled*dim.Size() && s.crowd(dim)[code] > maxRelabelled {
+		return rows, false
+	}
+	return s.state.RowsWith(rows, dim, code, maxRelabelled)
+}
+
 func (s *search) proposeMatch(m *move, row, partner int32) bool {
 	if m.action == match {
 		if !m.joined.ChooseAny(s.random) {
@@ -267,20 +275,33 @@ func (s *search) proposeMatch(m *move, row, partner int32) bool {
 
 // take gives a row a code. In a swap, a row that has it gets the former one, and there must be such a row.
 func (s *search) take(row int32, dim *table.Dim, code uint32, swap bool) bool {
-	const several = 8
 	if s.change(row, dim, code); !swap {
 		return true
 	}
-	if s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several); len(s.rows) == 0 {
-		return false
+	other := s.anyRowWith(dim, code)
+	if other >= 0 {
+		s.change(other, dim, dim.Codes.Get(row))
 	}
-	s.change(s.rows[s.random.IntN(len(s.rows))], dim, dim.Codes.Get(row))
-	return true
+	return other >= 0
+}
+
+// anyRowWith returns a row that has a code, or -1. A common code is found by chance, which spares an index.
+func (s *search) anyRowWith(dim *table.Dim, code uint32) int32 {
+	const several, common = 8, 64
+	for tries, rows := 0, int32(dim.Table.Rows); tries < several*common && s.crowd(dim)[code] > rows/common; tries++ {
+		if row := s.random.Int32N(rows); dim.Codes.Get(row) == code {
+			return row
+		}
+	}
+	if s.rows, _ = s.state.RowsWith(s.rows[:0], dim, code, several); len(s.rows) == 0 {
+		return -1
+	}
+	return s.rows[s.random.IntN(len(s.rows))]
 }
 
 func (s *search) proposeForGroup(m *move, row, partner int32) bool {
 	dim, group := m.dims[0], m.dims[1]
-	rows, ok := s.state.RowsWith(nil, group, group.Codes.Get(row), maxRelabelled)
+	rows, ok := s.allRowsWith(nil, group, group.Codes.Get(row))
 	for _, row := range rows {
 		code := uint32(partner)
 		if m.second < anyCode {
@@ -292,11 +313,11 @@ func (s *search) proposeForGroup(m *move, row, partner int32) bool {
 }
 
 func (s *search) moveAll(dim *table.Dim, from, to uint32) (ok bool) {
-	s.rows, ok = s.state.RowsWith(s.rows[:0], dim, from, maxRelabelled)
+	s.rows, ok = s.allRowsWith(s.rows[:0], dim, from)
 	for _, row := range s.rows {
 		s.change(row, dim, to)
 	}
-	return ok && from != 0
+	return ok
 }
 
 func (s *search) change(row int32, dim *table.Dim, code uint32) {

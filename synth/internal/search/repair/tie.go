@@ -270,7 +270,7 @@ func (s *search) takeAlong() bool {
 	for _, c := range s.changes[:proposed] {
 		if key := c.Dim.Follows; key != nil && !s.changed(c.Row, key) {
 			var few bool
-			if s.rows, few = s.state.RowsWith(s.rows[:0], key, key.Codes.Get(c.Row), maxRelabelled); !few {
+			if s.rows, few = s.allRowsWith(s.rows[:0], key, key.Codes.Get(c.Row)); !few {
 				return false
 			}
 			for _, row := range s.rows {
@@ -281,8 +281,8 @@ func (s *search) takeAlong() bool {
 		}
 		for _, dim := range s.state.Table.Dims {
 			if dim.Follows == c.Dim && !dim.Frozen && !s.changed(c.Row, dim) {
-				if s.rows, _ = s.state.RowsWith(s.rows[:0], c.Dim, c.Code, 1); len(s.rows) > 0 {
-					s.change(c.Row, dim, dim.Codes.Get(s.rows[0]))
+				if model := s.anyRowWith(c.Dim, c.Code); model >= 0 {
+					s.change(c.Row, dim, dim.Codes.Get(model))
 				}
 			}
 		}
