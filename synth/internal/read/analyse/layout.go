@@ -105,7 +105,7 @@ func (a *analyser) operatorsOn(cond string) map[string]string {
 
 // limitStrays notes how far a scan relied on its column's order. Each row that strays takes it to another page and back.
 func (a *analyser) limitStrays(n *plan.Node, table *catalog.Table) {
-	const addedShare, fewBuffers = 0.6, 100
+	const addedShare, fewBuffers = 0.4, 100
 	visits, keys, alone := a.heapVisits(n, table)
 	if rows := rowsRead(n); n.Type == "Index Scan" && alone && visits < rows/3 && rows >= 3*n.Loops {
 		passes := max(1, rows/max(estimatedRows(table), 1))

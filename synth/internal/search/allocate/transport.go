@@ -1,6 +1,7 @@
 package allocate
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"slices"
@@ -181,11 +182,13 @@ func (a *Allocator) move(t *transport, current, wanted []int64) {
 	// A few codes of each kind, for when the solution needs more of a kind than there were.
 	const sampled = 1000
 	samples, seen := make([][]uint32, kinds), make([]int, kinds)
-	unseen := slices.Clone(current)
+	// Where like values lie together, rows move in streaks and in their order, so that they still do.
+	unseen, streaks, run := slices.Clone(current), make([]int64, len(current)), max(t.dim.Order.Run, 1)
 	for row := range int32(t.dim.Table.Rows) {
 		cell, code := t.cell(row), t.dim.Codes.Get(row)
 		class, kind := cell/kinds, cell%kinds
-		if surplus := current[cell] - wanted[cell]; surplus > 0 && a.Random.Int64N(unseen[cell]) < surplus {
+		if surplus := current[cell] - wanted[cell]; surplus > 0 && (streaks[cell] > 0 || a.Random.Int64N(unseen[cell]-surplus+(surplus+run-1)/run) < (surplus+run-1)/run) {
+			streaks[cell] = cmp.Or(streaks[cell], run) - 1
 			freedRows[class], freedCodes[kind] = append(freedRows[class], row), append(freedCodes[kind], code)
 			current[cell]--
 		}
@@ -197,11 +200,11 @@ func (a *Allocator) move(t *transport, current, wanted []int64) {
 		}
 	}
 	for _, codes := range freedCodes {
-		shuffle(a, codes)
+		shuffle(a, codes, run)
 	}
 	var waiting []int32
 	for class, rows := range freedRows {
-		shuffle(a, rows)
+		shuffle(a, rows, run)
 		for kind := range kinds {
 			for range wanted[class*kinds+kind] - current[class*kinds+kind] {
 				switch last := len(freedCodes[kind]) - 1; {
@@ -223,6 +226,11 @@ func (a *Allocator) move(t *transport, current, wanted []int64) {
 	}
 }
 
-func shuffle[T any](a *Allocator, items []T) {
-	a.Random.Shuffle(len(items), func(i, j int) { items[i], items[j] = items[j], items[i] })
+// shuffle keeps so many neighbours together.
+func shuffle[T any](a *Allocator, items []T, run int64) {
+	a.Random.Shuffle(len(items)/int(run), func(i, j int) {
+		for x, y, end := i*int(run), j*int(run), (i+1)*int(run); x < end; x, y = x+1, y+1 {
+			items[x], items[y] = items[y], items[x]
+		}
+	})
 }
