@@ -44,9 +44,12 @@ func counted(e *view.Expr, keys []float64) []float64 {
 func (c *compiler) frame(e *view.Expr, s scope) number {
 	value := len(e.Parts[0].Outputs) - 1
 	sum, present, width := value+1, value+2, value+3
+	var order [][]float64
 	partition := c.overKeys(e, s, func(keys []float64) []float64 {
 		sorted, total, values := make([]float64, 0, len(keys)/(value+1)*width), 0.0, 0.0
-		for _, row := range slices.SortedFunc(slices.Chunk(keys, value+1), slices.Compare) {
+		order = slices.AppendSeq(order[:0], slices.Chunk(keys, value+1))
+		slices.SortFunc(order, slices.Compare)
+		for _, row := range order {
 			if !math.IsNaN(row[value]) {
 				total, values = total+row[value], values+1
 			}
@@ -62,9 +65,12 @@ func (c *compiler) frame(e *view.Expr, s scope) number {
 			own[i] = key()
 		}
 		size := len(rows) / width
-		order := func(row int) int { return slices.Compare(rows[row*width:][:len(own)], own) }
-		first := sort.Search(size, func(row int) bool { return order(row) >= 0 })
-		last := max(sort.Search(size, func(row int) bool { return order(row) > 0 })-1, first) // a held partition may lack the row
+		compare := func(row int) int { return slices.Compare(rows[row*width:][:len(own)], own) }
+		first := sort.Search(size, func(row int) bool { return compare(row) >= 0 })
+		last := first // a held partition may lack the row
+		if first+1 < size && compare(first+1) == 0 {
+			last = sort.Search(size, func(row int) bool { return compare(row) > 0 }) - 1
+		}
 		from, to := int(max(float64(first)+start, 0)), int(min(float64(last)+end, float64(size-1)))
 		before := func(field int) float64 {
 			if from == 0 {

@@ -30,6 +30,9 @@ type tie struct {
 	groups int
 }
 
+// gathers reports whether it is the key that moves, so that each group's rows lie together. That ties to it the columns in physical order.
+func (t tie) gathers() bool { return t.dims[0] == t.key }
+
 // makeTies tries them for the counts that are far off. It leaves those that they bear on uncounted, and reports whether it made any.
 func (s *search) makeTies(counted func(*livecount.Tally) bool) (tied bool) {
 	ties := map[*pursuit][]tie{}
@@ -78,7 +81,29 @@ func (s *search) tiesFor(tally *livecount.Tally) []tie {
 			ties = append(ties, t)
 		}
 	}
-	return ties
+	return append(ties, s.gathering(read)...)
+}
+
+// gathering returns the tie of the finest key that can be brought together in the heap, as a visitor's clicks are in time, if another dimension is in physical order.
+func (s *search) gathering(dims []*table.Dim) (finest []tie) {
+	if !slices.ContainsFunc(dims, func(dim *table.Dim) bool { return dim.Order.Sorted > tightOrder }) {
+		return nil
+	}
+	for _, key := range dims {
+		t := tie{key: key, dims: []*table.Dim{key}}
+		if key.Unique || key.Order.Sorted > 0.5 || key.Order.Run > 1 || key.Follows != nil || !s.canTie(t, key) {
+			continue
+		}
+		if t.groups = s.inUse(key); t.groups >= manyGroups && s.repeats(t) && (finest == nil || t.groups > finest[0].groups) {
+			finest = []tie{t}
+		}
+	}
+	return finest
+}
+
+// repeats reports whether a key's groups are large enough for a tie to matter.
+func (s *search) repeats(t tie) bool {
+	return float64(s.state.Table.Rows-int(s.crowd(t.key)[0])) >= tiedGroup*float64(t.groups)
 }
 
 // tiesAmong lists a tie for each of the dimensions that can be a key for others, the finest first.
@@ -94,7 +119,7 @@ func (s *search) tiesAmong(dims []*table.Dim) (ties []tie) {
 		if len(t.dims) == 0 {
 			continue
 		}
-		if t.groups = s.inUse(key); t.groups > 1 && float64(s.state.Table.Rows-int(s.crowd(key)[0])) >= tiedGroup*float64(t.groups) {
+		if t.groups = s.inUse(key); t.groups > 1 && s.repeats(t) {
 			ties = append(ties, t)
 		}
 	}
@@ -156,7 +181,9 @@ func (p *pursuit) tieBest(ties []tie, counted func(*livecount.Tally) bool) bool 
 		return false
 	}
 	for _, dim := range best.dims {
-		dim.Follows = cmp.Or(dim.Follows, best.key)
+		if !best.gathers() {
+			dim.Follows = cmp.Or(dim.Follows, best.key)
+		}
 	}
 	p.log.Debug("tied", "key", best.key.Column.Name, "share", math.Min(1, margin/most), "count", p.tally.Constraint)
 	return true
@@ -198,6 +225,9 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 		}
 	}
 	s.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
+	if t.gathers() {
+		return s.state.Rearrange(t.dims, func() { bringTogether(t.key, groups, sizes, models) })
+	}
 	return s.state.Rearrange(t.dims, func() {
 		for _, dim := range t.dims {
 			order, mixed := make([]uint64, 0, len(groups)), mixedGroups(dim, t.key, models)
@@ -214,6 +244,21 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 			delete(s.crowds, dim)
 		}
 	})
+}
+
+// bringTogether gives the rows of the groups that have a model to one group after the other.
+func bringTogether(key *table.Dim, groups []uint32, sizes, models []int32) {
+	given := int32(0)
+	for row := range int32(key.Table.Rows) {
+		if models[key.Codes.Get(row)] == 0 {
+			continue
+		}
+		if given == sizes[groups[0]] && len(groups) > 1 {
+			groups, given = groups[1:], 0
+		}
+		key.Codes.Set(row, groups[0])
+		given++
+	}
 }
 
 // mixedGroups marks the groups in which a row differs from the model. The others keep their code, which a count may have asked for.
