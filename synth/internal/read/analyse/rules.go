@@ -93,8 +93,14 @@ func (a *analyser) checkRule(r *Rules, row branch, name, text string) error {
 	for _, cond := range conds {
 		if cond.Op == view.Leaf {
 			r.Checks[cond.Column] = append(r.Checks[cond.Column], cond.SQL)
-		} else {
-			r.forbid(name, view.Rows, row.where(view.Apply(view.Not, cond)).block())
+			continue
+		}
+		ways := a.waysTo(false, cond)
+		if len(ways) == 0 || len(ways) > maxWays {
+			ways = [][]*view.Expr{{view.Apply(view.Not, cond)}}
+		}
+		for _, way := range ways {
+			r.forbid(name, view.Rows, row.where(way...).block())
 		}
 	}
 	return err
