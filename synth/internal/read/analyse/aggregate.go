@@ -110,6 +110,12 @@ func (a *analyser) aggregateOver(call *pg.FuncCall, group *grouping) (*view.Expr
 			result.Parts = append(result.Parts, o.where(view.NotNull(o.value)).block(o.value))
 		case op == view.Count:
 			result.Parts = append(result.Parts, o.where(view.NotNull(o.value)).block())
+		case (op == view.Min || op == view.Max) && len(operands) == 1 && o.value.Plain() && a.requireNumbers(o.value) != nil && a.shareRanks(o.value, o.value):
+			rank, _ := codeOf(o.value) // text evaluates to a hash, so it is the value of the row that ranks first
+			if o.weights = nil; op == view.Max {
+				rank = negative(rank)
+			}
+			return &view.Expr{Op: view.Lookup, Parts: []*view.Block{o.where(view.NotNull(o.value)).block(o.value, rank)}}, nil
 		default:
 			if err := a.requireNumbers(o.value); err != nil && !kindOf(call).takesTruth() {
 				return nil, err

@@ -137,7 +137,10 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	switch expected := (1-correlation)*rows/together*pagesOf(together, pages) + n.Loops + correlation*rows/perPage; {
 	case visits < 0.7*expected:
 		jumps := max(visits-n.Loops-rows/perPage, 0) / (rows - n.Loops) / (1 - 0.99*correlation)
-		a.noteLayout(keys[0], Layout{Run: int64(math.Ceil(1 / max(jumps, 1/(8*perPage), 4/size)))})
+		run := Layout{Run: int64(math.Ceil(1 / max(jumps, 1/(8*perPage), 4/size)))}
+		if a.noteLayout(keys[0], run); len(keys) > 1 && correlationOf(keys[1]) <= 0.9 && size/max(keys[0].Stats.DistinctIn(size), 1) > perPage {
+			a.noteLayout(keys[1], run) // it orders the many pages of each value of the first
+		}
 	case visits > 1.4*expected+fewRows/2:
 		stretch := 2.0 // in pages
 		reached := func() float64 {

@@ -1,7 +1,6 @@
 package analyse
 
 import (
-	"math"
 	"slices"
 	"strings"
 
@@ -11,14 +10,19 @@ import (
 )
 
 // covers reports whether, by the statistics, a parent's columns could supply all the values of a child's. Last year's rates cannot for ten years' payments.
-func (f *keyFinder) covers(parent *catalog.Table, key []string, child *catalog.Table, columns []string) bool {
+func (f *keyFinder) covers(child *catalog.Table, key catalog.Constraint) bool {
 	const sampleError, margin, strayShare = 2, 0.02, 0.05
-	for i, name := range columns {
-		own, theirs := child.Column(name), parent.Column(key[i])
-		if theirs.Stats == nil || own.Stats.DistinctIn(estimatedRows(child)) > sampleError*theirs.Stats.DistinctIn(estimatedRows(parent)) {
+	for i, name := range key.Columns {
+		own, values := child.Column(name), 0.0
+		wanted, offered := f.sampledPlaces(own), []float64(nil)
+		for _, parent := range f.leaves[key.References] {
+			if theirs := parent.Column(key.ReferencedColumns[i]); theirs != nil {
+				values, offered = values+theirs.Stats.DistinctIn(estimatedRows(parent)), append(offered, f.sampledPlaces(theirs)...)
+			}
+		}
+		if values == 0 || own.Stats.DistinctIn(estimatedRows(child)) > sampleError*values {
 			return false
 		}
-		wanted, offered := f.sampledPlaces(own), f.sampledPlaces(theirs)
 		if len(offered) == 0 {
 			continue
 		}
@@ -43,28 +47,37 @@ func (s *schema) sampledPlaces(column *catalog.Column) (places []float64) {
 }
 
 // showsOrphans reports whether a count could not be met if each of the table's rows had its parent.
-func (f *keyFinder) showsOrphans(c *view.Constraint, table *catalog.Table, key catalog.Constraint) (shown bool) {
-	along := func(block *view.Block, child, parent *view.Source) bool {
-		return child.Table == table && parent.Table.Name == key.References && slices.Equal(equated(block, child, parent, key.ReferencedColumns), key.Columns)
-	}
-	if table.Name == key.References || len(c.Terms) > 1 || c.Measure != view.Rows {
+func (f *keyFinder) showsOrphans(c *view.Constraint, table *catalog.Table, key catalog.Constraint) bool {
+	if c.Measure != view.Rows || !c.Reads()[table] {
 		return false
 	}
-	eachJoin(c, func(block *view.Block, child, parent *view.Source) {
-		shown = shown || along(block, child, parent) && c.High < f.leastJoined(block, child, parent, key)
-	})
-	for _, cond := range c.Terms[0].Conds {
-		if part := soughtInVain(cond); part != nil && c.Low > 0 && len(part.Sources) == 1 && len(conditionsOn(part, part.Sources[0])) == 0 {
-			shown = shown || slices.ContainsFunc(c.Terms[0].Sources, func(child *view.Source) bool { return along(part, child, part.Sources[0]) })
-		}
+	// What a count shows of one partition is taken to hold for its siblings.
+	along := func(block *view.Block, child, parent *view.Source) bool {
+		return (child.Table == table || len(table.Parents) > 0 && slices.Equal(child.Table.Parents, table.Parents)) &&
+			slices.Contains(f.leaves[key.References], parent.Table) && slices.Equal(equated(block, child, parent, key.ReferencedColumns), key.Columns)
 	}
-	return shown
+	leastOf, least := map[string]float64{}, 0.0 // the same rows may meet each of the parent's partitions in turn
+	eachJoin(c, func(block *view.Block, child, parent *view.Source) {
+		if along(block, child, parent) {
+			rest, rows := f.leastJoined(block, child, parent, key)
+			if earlier, known := leastOf[rest.Key()]; !known || rows < earlier {
+				leastOf[rest.Key()], least = rows, least+rows-earlier
+			}
+		}
+	})
+	return c.High < least || c.Low > 0 && !slices.ContainsFunc(c.Terms, func(term view.Term) bool {
+		return !slices.ContainsFunc(term.Conds, func(cond *view.Expr) bool {
+			part := soughtInVain(cond)
+			return part != nil && len(part.Sources) == 1 && len(conditionsOn(part, part.Sources[0])) == 0 &&
+				slices.ContainsFunc(term.Sources, func(child *view.Source) bool { return along(part, child, part.Sources[0]) })
+		})
+	})
 }
 
-// soughtInVain returns the rows of which a condition wants none, or nil.
+// soughtInVain returns the rows, or their first partition, of which a condition wants none. Else it returns nil.
 func soughtInVain(cond *view.Expr) *view.Block {
 	switch {
-	case cond.Op == view.Not && cond.Args[0].Op == view.Exists && len(cond.Args[0].Parts) == 1:
+	case cond.Op == view.Not && cond.Args[0].Op == view.Exists && len(cond.Args[0].Parts) > 0:
 		return cond.Args[0].Parts[0]
 	case cond.Op == view.Lookup && strings.HasSuffix(cond.Parts[0].Outputs[0].SQL, " IS NULL"):
 		return cond.Parts[0]
@@ -72,9 +85,9 @@ func soughtInVain(cond *view.Expr) *view.Block {
 	return nil
 }
 
-// leastJoined returns about the fewest rows that a join along a key can have, or 0 if the plans do not tell.
+// leastJoined returns a join without the parent, and about the fewest rows that it can have with it. That is 0 if the plans do not tell.
 // Children can prefer the parents that fail a filter, but hardly more than twofold.
-func (f *keyFinder) leastJoined(block *view.Block, child, parent *view.Source, key catalog.Constraint) float64 {
+func (f *keyFinder) leastJoined(block *view.Block, child, parent *view.Source, key catalog.Constraint) (*view.Block, float64) {
 	own := &view.Block{Sources: []*view.Source{parent}, Conds: conditionsOn(block, parent)}
 	rest := &view.Block{Sources: slices.DeleteFunc(slices.Clone(block.Sources), func(source *view.Source) bool { return source == parent })}
 	for _, cond := range block.Conds {
@@ -91,13 +104,13 @@ func (f *keyFinder) leastJoined(block *view.Block, child, parent *view.Source, k
 		}
 	}
 	const sampleError = 0.98
-	least := sampleError * f.rowsOf(rest) * (2*f.rowsOf(own)/math.Max(estimatedRows(parent.Table), 1) - 1)
+	least := sampleError * f.rowsOf(rest) * max(2*f.rowsOf(own)/max(estimatedRows(parent.Table), 1)-1, 0)
 	for _, name := range key.Columns {
 		if stats := child.Table.Column(name).Stats; stats != nil {
 			least *= 1 - float64(stats.NullShare)
 		}
 	}
-	return least
+	return rest, least
 }
 
 // rowsOf returns how many rows a block is known to have.

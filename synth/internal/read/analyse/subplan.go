@@ -130,11 +130,11 @@ func (a *analyser) extreme(child *plan.Node, output []string, position int, b br
 	for _, key := range order {
 		text, order := splitDirection(key)
 		e, err := a.value(text, rows[0])
-		if err == nil && e.Plain() && kept.Plain() && e.Source == kept.Source && e.Column == kept.Column {
+		if err == nil && e.Plain() && kept.Plain() && e.Source == kept.Source && e.Column == kept.Column && a.requireNumbers(kept) == nil {
 			if order.descending {
 				result.Op = view.Max
 			}
-			return result, a.requireNumbers(kept)
+			return result, nil
 		}
 		if err != nil || !fixedBy(rows[0], e) {
 			break

@@ -126,10 +126,10 @@ type demand struct {
 func (a *Allocator) demands(dim *table.Dim, placed func(*table.Dim) bool) []demand {
 	var demands []demand
 	for _, tally := range a.State.Tallies {
-		if len(tally.Occurrences) != 1 || len(tally.Terms) > 1 && tally.Measure != view.Rows {
+		o := tally.AsProduct()
+		if o == nil || len(tally.Terms) > 1 && tally.Measure != view.Rows {
 			continue
 		}
-		o := tally.Occurrences[0]
 		d := demand{own: o.Factor(dim), weight: min(tally.Price(), 1000), low: int64(max(0, tally.AimLow-tally.Count)), high: solver.Unbounded}
 		complete := o.Linear
 		for _, f := range o.Factors {
