@@ -163,7 +163,9 @@ func newJobFor(w *workload.Workload, options *Options, run fit) (*buildcopy.Job,
 		defer restore()
 		return run(ctx, rowfit.Input{Analysis: analysis, Conn: conn, Seed: job.Seed, SliceRows: job.SliceRows,
 			Solver: backEnd, Fitted: job.Stage("fitting", totalRows(job)), Ready: ready, Drafts: job.Drafts, Log: options.Log,
-			Rounds: job.Rounds, Observe: func(ctx context.Context) (*rowfit.Observation, error) { return observe(ctx, job, whole, analysis.Catalog) }})
+			Rounds: job.Rounds, Observe: func(ctx context.Context) (*rowfit.Observation, error) {
+				return observe(ctx, job, whole, analysis.Catalog)
+			}})
 	}
 	return job, nil
 }

@@ -20,11 +20,11 @@ type fidelityCase struct {
 	setup   string
 	queries []string
 
-	rows, buffers  float64
-	met, redacted  bool
-	postgis, alone bool
-	since          int
-	sliceRows      int64
+	rows, buffers, steps    float64
+	met, modelled, redacted bool
+	postgis, alone          bool
+	since                   int
+	sliceRows               int64
 }
 
 func readCase(t *testing.T, name string) fidelityCase {
@@ -40,7 +40,9 @@ func readCase(t *testing.T, name string) fidelityCase {
 	options := flag.NewFlagSet(name, flag.ContinueOnError)
 	options.Float64Var(&c.rows, "rows", 1.1, "the largest ratio of rows at any operator")
 	options.Float64Var(&c.buffers, "buffers", 0, "the largest ratio of a query's buffers")
+	options.Float64Var(&c.steps, "steps", 0, "the most millions of steps that the search may take")
 	options.BoolVar(&c.met, "met", false, "synth misses no count")
+	options.BoolVar(&c.modelled, "modelled", false, "synth models every count")
 	options.BoolVar(&c.redacted, "redacted", false, "build from a redacted capture")
 	options.BoolVar(&c.postgis, "postgis", false, "the case needs PostGIS")
 	options.BoolVar(&c.alone, "alone", false, "no other test may have a transaction open")
@@ -105,6 +107,12 @@ func TestCases(t *testing.T) {
 			}
 			if missed := replica.with(workload.Missed); c.met && len(missed) > 0 {
 				t.Errorf("missed: %+v", missed)
+			}
+			if skipped := replica.with(workload.NotModelled); c.modelled && len(skipped) > 0 {
+				t.Errorf("not modelled: %+v", skipped)
+			}
+			if c.steps > 0 && float64(replica.steps) > c.steps*1e6 {
+				t.Errorf("the search took %d steps", replica.steps)
 			}
 			replica.keepsRules(t)
 		})

@@ -2,9 +2,11 @@ package fidelity
 
 import (
 	"bytes"
+	"context"
 	"fmt"
 	"log/slog"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/pgrepro/pgrepro/internal/copy/replay"
@@ -62,18 +64,42 @@ type reproduction struct {
 	workload *workload.Workload
 	outcomes []workload.Outcome
 	log      string
+	// steps is the search's effort, which does not depend on the machine.
+	steps int64
+}
+
+// stepCounter is a log that adds up the effort of each table's search.
+type stepCounter struct {
+	slog.Handler
+	steps *atomic.Int64
+}
+
+func (stepCounter) Enabled(context.Context, slog.Level) bool { return true }
+
+func (c stepCounter) Handle(ctx context.Context, record slog.Record) error {
+	record.Attrs(func(attr slog.Attr) bool {
+		if attr.Key == "effort" && (record.Message == "fitted" || record.Message == "revisited") {
+			c.steps.Add(attr.Value.Int64())
+		}
+		return true
+	})
+	if !c.Handler.Enabled(ctx, record.Level) {
+		return nil
+	}
+	return c.Handler.Handle(ctx, record)
 }
 
 func reproduce(t *testing.T, w *workload.Workload, options synth.Options) reproduction {
 	t.Helper()
 	var log bytes.Buffer
-	options.Log = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	var steps atomic.Int64
+	options.Log = slog.New(stepCounter{slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelWarn}), &steps})
 	url := pgtest.Database(t)
 	result, err := synth.Build(t.Context(), w, url, options)
 	if err != nil {
 		t.Fatalf("synth: %v\n%s", err, &log)
 	}
-	return reproduction{url, w, result.Outcomes, log.String()}
+	return reproduction{url, w, result.Outcomes, log.String(), steps.Load()}
 }
 
 func captureAndReproduce(t *testing.T, script string, queries ...string) reproduction {

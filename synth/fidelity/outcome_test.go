@@ -211,3 +211,17 @@ func TestACopyForOneQueryHasOnlyWhatThatNeeds(t *testing.T) {
 	w.Queries = w.Queries[1:]
 	r.compare(t, 1)
 }
+
+func TestColumnsWithTheSameShareOfNullsAreNullTogether(t *testing.T) {
+	t.Parallel()
+	replica := captureAndReproduce(t, `
+		CREATE TABLE places AS SELECT i, CASE WHEN pg_temp.u(i, 1) > 0.3 THEN pg_temp.u(i, 2) END AS latitude,
+			CASE WHEN pg_temp.u(i, 1) > 0.3 THEN pg_temp.u(i, 3) END AS longitude, CASE WHEN pg_temp.u(i, 4) > 0.4 THEN pg_temp.u(i, 5) END AS rating
+		FROM generate_series(1, 20000) i`, "SELECT count(*) FROM places")
+	if half := pgtest.Value[int64](t, replica.url, "SELECT count(*) FROM places WHERE (latitude IS NULL) <> (longitude IS NULL)"); half > 0 {
+		t.Errorf("%d places have one coordinate", half)
+	}
+	if both := pgtest.Value[int64](t, replica.url, "SELECT count(*) FROM places WHERE latitude IS NULL AND rating IS NULL"); both < 2200 || both > 2600 {
+		t.Errorf("%d places lack a position and a rating, where chance gives 2,400", both)
+	}
+}

@@ -105,7 +105,7 @@ func TestShardsGiveTheUnshardedRowsAndOutcomes(t *testing.T) {
 			if got, want := pgtest.Value[string](t, url, recorded), pgtest.Value[string](t, whole.url, recorded); got != want {
 				t.Errorf("the copy records\n%s, want\n%s", got, want)
 			}
-			sharded := reproduction{url, captured, nil, pgtest.Value[string](t, url, `SELECT array_to_string(ARRAY(TABLE pgrepro.copy_warning), E'\n')`)}
+			sharded := reproduction{url: url, workload: captured, log: pgtest.Value[string](t, url, `SELECT array_to_string(ARRAY(TABLE pgrepro.copy_warning), E'\n')`)}
 			sharded.keepsRules(t)
 			sharded.compare(t, 1.1)
 		})
@@ -152,6 +152,6 @@ func TestAFailedOrDoubledShardLoadsEachSliceOnce(t *testing.T) {
 	if trips := pgtest.Value[int](t, url, "SELECT count(*) FROM trips"); trips != 9001 {
 		t.Errorf("the copy has %d trips, want 9001", trips)
 	}
-	reproduction{url, captured, nil, pgtest.Value[string](t, url, `SELECT array_to_string(ARRAY(TABLE pgrepro.copy_warning), E'\n')`)}.keepsRules(t)
+	reproduction{url: url, workload: captured, log: pgtest.Value[string](t, url, `SELECT array_to_string(ARRAY(TABLE pgrepro.copy_warning), E'\n')`)}.keepsRules(t)
 	run(t.Context(), shard(step, 1, 1), smallSlices, "finished copy")
 }

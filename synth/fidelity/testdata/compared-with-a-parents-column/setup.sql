@@ -1,3 +1,4 @@
+-- test: steps=30
 -- A line is delivered soon after its order was entered, and the latest are not delivered yet. Both tables lie in the order of time.
 CREATE TABLE orders (site int, id int, entered timestamp NOT NULL, PRIMARY KEY (site, id));
 INSERT INTO orders SELECT site, i, timestamp '2024-01-01' + (i + pg_temp.u(i * 10 + site, 1)) * interval '2 hours'

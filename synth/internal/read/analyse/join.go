@@ -33,7 +33,7 @@ func (a *analyser) describeJoin(n *plan.Node, in branch) ([]branch, error) {
 	out, err := a.joinSides(n, kept, other, in, func(b branch, matches []branch) []branch {
 		switch n.JoinType {
 		case "Semi", "Right Semi":
-			return []branch{b.where(exists(matches))}
+			return []branch{semiJoined(b, matches)}
 		case "Anti", "Right Anti":
 			return []branch{unmatched(b, matches)}
 		case "Left":
@@ -151,6 +151,32 @@ func (a *analyser) uniqueSide(join *plan.Node, side int) bool {
 
 func exists(branches []branch) *view.Expr {
 	return &view.Expr{Op: view.Exists, Parts: blocks(branches)}
+}
+
+// semiJoined keeps the rows with a match. The plan may go on to name a column of the other side, for the row's own that equals it.
+func semiJoined(b branch, matches []branch) branch {
+	out := b.where(exists(matches))
+	if len(matches) == 0 {
+		return out
+	}
+	inner := matches[0].block()
+	out.names = matches[0].rebind(b.names, func(name binding) binding {
+		resolve := name.resolve
+		name.source, name.resolve = nil, func(column string) (*view.Expr, error) {
+			theirs, err := resolve(column)
+			if err != nil {
+				return nil, errUnknownName
+			}
+			for _, own := range inner.Free() {
+				if inner.Equates(own, theirs) {
+					return own, nil
+				}
+			}
+			return nil, errUnknownName
+		}
+		return name
+	}).names
+	return out
 }
 
 // unmatched keeps the rows with no match, and makes the other side's columns NULL.

@@ -77,13 +77,24 @@ func (a *analyser) subplanValue(tree *pg.Node, b branch) (*view.Expr, error) {
 	case (name == anyCall || name == allCall) && len(args) == 1:
 		return a.quantified(args[0], name == allCall, b)
 	case name == existsCall && len(args) == 1:
-		tree = args[0]
+		return a.hasRow(args[0], b)
 	}
 	n, position, err := a.subplanOf(tree)
 	if err != nil {
 		return nil, err
 	}
 	return a.scalar(n, position, b)
+}
+
+// hasRow models an EXISTS, whatever its subplan returns.
+func (a *analyser) hasRow(tree *pg.Node, b branch) (*view.Expr, error) {
+	n, _, err := a.subplanOf(tree)
+	if err != nil {
+		return nil, err
+	}
+	defer a.unstop(n)()
+	rows, err := a.describe(n, b.nested())
+	return exists(rows), err
 }
 
 // scalar returns one column of a subplan's only row, or for a subplan with no columns whether it has a row.
@@ -225,7 +236,13 @@ func (a *analyser) lowerCondition(tree *pg.Node, b branch) (*view.Expr, error) {
 		return a.lower(tree, b)
 	}
 	err = fmt.Errorf("the statement does not show what %s is compared with", subplanName(n))
-	for _, link := range a.statement.sublinksOver(n) {
+	for i, link := range a.statement.sublinksOver(n) {
+		// An EXISTS that groups its rows returns columns too, and a subquery's value may itself be the test.
+		if kind := link.GetSubLinkType(); i == 0 && kind == pg.SubLinkType_EXISTS_SUBLINK && a.correlated(n) {
+			return a.hasRow(tree, b)
+		} else if i == 0 && kind == pg.SubLinkType_EXPR_SUBLINK && a.correlated(n) {
+			return a.lower(tree, b)
+		}
 		test := link.test(returned(n), a.parse)
 		if test == nil {
 			continue

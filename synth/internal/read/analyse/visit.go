@@ -129,7 +129,7 @@ func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
 		}
 		own.firstMatch = n.JoinType == "Semi" || n.JoinType == "Anti" || n.InnerUnique && (n.JoinFilter != "" || !a.correlated(inner))
 		own.stopped = s.stopped || own.firstMatch
-		own.firstMatch = own.firstMatch && !s.stopped && (n.JoinFilter == "" || n.RemovedByJoinFilter == 0 && n.Loops == 1)
+		own.firstMatch = own.firstMatch && !s.stopped && (n.JoinFilter == "" || n.RemovedByJoinFilter == 0 && n.Loops <= s.processes)
 		a.visit(inner, own)
 	}
 }

@@ -199,6 +199,9 @@ func (m *menu) addSets(dim *table.Dim) {
 	if m.Factor(dim) != nil {
 		pairs = append(pairs, pair{nearMember, passingCode}, pair{m.culprit, passingCode})
 	}
+	if !m.Tally.Cheap() && m.Tally.Firmness == view.Observed && m.Tally.Severity() > 2*noticeable && m.fewPerCode(dim) {
+		pairs = append(pairs, pair{twinRow, unusedCode})
+	}
 	if m.culprit == lonelyRow { // small groups are alike in what else they bear on
 		pairs = append(pairs, pair{lonelyRow, lonelyRow})
 	}

@@ -23,9 +23,11 @@ const (
 	crowdedRow        // a row that shares its group
 	lonelyRow         // a row in one of the groups that are too many, or that nearly pass or fail a test
 	unblocked         // a member that the obstacle does not count
+	twinRow           // a member whose code another member has too
 	anyCode
 	passingCode
-	heavyCode // a passing code, as likely as it is weighty
+	unusedCode // a passing code that no member has
+	heavyCode  // a passing code, as likely as it is weighty
 	nearbyCode
 	recentRow    // the code of a row shortly before the first, in a table that refers to itself
 	adjacentCode // a code that a neighbour might have, in a column that is in physical order
@@ -56,7 +58,7 @@ func (s *search) poolOf(o *livecount.Occurrence, kind pick, dim *table.Dim) *poo
 	if kind == anyRow || kind == neighbour || kind == besideFellow || kind == anyCode || kind == nearbyCode || kind == adjacentCode {
 		return nil
 	}
-	if kind != nearMember && kind != passingRow && kind != passingCode && kind != heavyCode {
+	if kind != nearMember && kind != passingRow && kind != twinRow && kind < anyCode {
 		dim = nil
 	}
 	key := poolKey{occurrence: o, pick: kind, dim: dim}
@@ -82,7 +84,7 @@ func firstDraw(rows int) int {
 func (s *search) draw(p *pool) int32 {
 	p.uses++
 	worn := len(p.items) < p.want/8 || p.uses > 2*int64(len(p.items))
-	if p.drawnAt < 0 || worn && p.uses > p.effort/64 && p.pick < anyCode && (p.drawnAt < s.accepted || len(p.items) >= p.want) {
+	if p.drawnAt < 0 || worn && p.uses > p.effort/64 && p.wears() && (p.drawnAt < s.accepted || len(p.items) >= p.want) {
 		s.fill(p)
 	}
 	if len(p.items) == 0 {
@@ -98,9 +100,12 @@ func (s *search) draw(p *pool) int32 {
 // cache, so streaks are much faster, but with few changes they would gather on a few pages.
 func (s *search) streak() bool { return s.bulk && s.random.Uint32()%16 != 0 }
 
+// wears reports whether a change can make an item unfit.
+func (p *pool) wears() bool { return p.pick < anyCode || p.pick == unusedCode }
+
 // spend removes the item last drawn, which a change has used up.
 func (p *pool) spend() {
-	if p != nil && p.pick < anyCode && p.last < len(p.items) {
+	if p != nil && p.wears() && p.last < len(p.items) {
 		p.items[p.last] = p.items[len(p.items)-1]
 		p.items = p.items[:len(p.items)-1]
 	}
@@ -112,7 +117,10 @@ func (s *search) fill(p *pool) {
 	}
 	p.items, p.uses, p.effort, p.drawnAt = p.items[:0], 0, 0, s.accepted
 	own := p.occurrence.Factor(p.dim)
-	if p.pick > anyCode {
+	if p.pick == twinRow || p.pick == unusedCode {
+		s.fillByMembers(p, own)
+		return
+	} else if p.pick > anyCode {
 		p.items = codesOf(own, p.pick == heavyCode)
 		return
 	}
@@ -141,6 +149,27 @@ func (s *search) fill(p *pool) {
 		}
 	}
 	p.effort += s.state.Steps() - steps
+}
+
+// fillByMembers finds the spare rows and the codes that lack one. Where nearly each parent must have a child, chance seldom pairs the two.
+func (s *search) fillByMembers(p *pool, own *livecount.Factor) {
+	rows, members := s.state.Table.Rows, make([]bool, p.dim.Size())
+	for from := 0; from < rows; from += livecount.BlockRows {
+		s.rows = livecount.Passing(s.rows, from, min(from+livecount.BlockRows, rows), p.occurrence.Factors)
+		for _, row := range s.rows {
+			code := p.dim.Codes.Get(row)
+			if members[code] && p.pick == twinRow {
+				p.items = append(p.items, row)
+			}
+			members[code] = true
+		}
+	}
+	for code := int32(1); int(code) < len(members) && p.pick == unusedCode; code++ {
+		if !members[code] && (own == nil || own.Weights[own.Classes.Of.Get(code)] != 0) {
+			p.items = append(p.items, code)
+		}
+	}
+	p.effort, s.proposals = int64(rows+len(members)), s.proposals+int64(rows+len(members))/(8*proposalEffort)
 }
 
 // codesOf lists the codes that pass a factor. Weighted, it lists as many, each as often as its weight says.

@@ -47,6 +47,9 @@ func (s *search) attempt(m *move) bool {
 	if m.first != member {
 		m.rows.spend()
 	}
+	if m.second == unusedCode {
+		m.partners.spend()
+	}
 	return true
 }
 
