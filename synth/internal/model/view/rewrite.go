@@ -14,3 +14,13 @@ func (b *Block) Rewrite(change func(*Expr) *Expr) *Block {
 	}
 	return &Block{Sources: b.Sources, Conds: mapped(b.Conds, rewrite), Weights: mapped(b.Weights, rewrite), Outputs: mapped(b.Outputs, rewrite)}
 }
+
+// moved returns a copy of the block that reads from one source what it read from another.
+func (b *Block) moved(from, to *Source) *Block {
+	return b.Rewrite(func(e *Expr) *Expr {
+		if e.Source == from {
+			e.Source = to
+		}
+		return e
+	})
+}

@@ -19,11 +19,28 @@ func Simplify(b *Block) *Block {
 }
 
 func simplified(b *Block) *Block {
-	b.Conds = MergeEqualities(b.Conds)
+	b.Conds = MergeEqualities(slices.Concat(b.Conds, b.memberships()))
 	for slices.ContainsFunc(b.Sources, b.dropParent) || slices.ContainsFunc(b.Sources, b.dropTwin) {
 		b.Conds = MergeEqualities(b.Conds)
 	}
 	return b
+}
+
+// memberships returns what follows where a unique column equals its least or greatest value in a group: the row is of that group.
+// So the latest row of each customer is found by the customer, and not among all.
+func (b *Block) memberships() (implied []*Expr) {
+	for _, cond := range b.Conds {
+		for _, extreme := range cond.Args {
+			key, tests := extreme.namedRow()
+			own := slices.IndexFunc(cond.Args, func(e *Expr) bool {
+				return key != nil && e.Plain() && e.Source.Table == key.Source.Table && e.Column == key.Column
+			})
+			if cond.Op == Equal && own >= 0 {
+				implied = append(implied, (&Block{Conds: tests}).moved(key.Source, cond.Args[own].Source).Conds...)
+			}
+		}
+	}
+	return implied
 }
 
 // MergeEqualities joins equalities that share a column, and drops the conditions on one column that are repeated, or that its NOT NULL implies.
@@ -134,12 +151,7 @@ func (b *Block) dropTwin(twin *Source) bool {
 			continue
 		}
 		sources := slices.DeleteFunc(slices.Clone(b.Sources), func(s *Source) bool { return s == twin })
-		*b = *b.Rewrite(func(e *Expr) *Expr {
-			if e.Source == twin {
-				e.Source = other
-			}
-			return e
-		})
+		*b = *b.moved(twin, other)
 		b.Sources = sources
 		return true
 	}

@@ -237,6 +237,9 @@ func (a *analyser) combineMembership(node *pg.A_Expr, b branch) (*view.Expr, err
 	if all && name != "<>" || !all && name != "=" {
 		return nil, fmt.Errorf("the operator %s on the elements of an array column or of a long list is not modelled", name)
 	}
+	if n := a.arraySubquery(node.GetRexpr()); n != nil {
+		return a.matches(n, operator(name, node.GetLexpr(), subplanColumn(0)), all, b)
+	}
 	value, err := a.lower(node.GetLexpr(), b)
 	if err != nil {
 		return nil, err

@@ -67,6 +67,8 @@ func (a *analyser) describeOperator(n *plan.Node, in branch) ([]branch, error) {
 		return []branch{b}, err
 	case isJoin(n):
 		return a.describeJoin(n, in)
+	case n.Operation == "Delete" && len(children) == 1: // it returns the rows as they were
+		return a.describe(children[0], in)
 	case isGrouping(n) && len(children) == 1:
 		return a.describeGroups(n, in)
 	}

@@ -91,6 +91,23 @@ func (p partition) neighbour(args []*pg.Node, after bool) (*view.Expr, error) {
 	return view.Apply(view.Coalesce, value, otherwise), err
 }
 
+// edge models first_value and last_value of a column, over a frame that reaches that end of the partition.
+func (p partition) edge(arg *pg.Node, shape *windowShape, last bool) (*view.Expr, error) {
+	members, err := p.members()
+	if err != nil || !shape.known || last && !math.IsInf(shape.end, 1) || !last && !math.IsInf(shape.start, -1) || len(members) != 1 || len(p.row.weights) > 0 {
+		return nil, cmp.Or(err, errWindow)
+	}
+	value, err := p.lower(arg, members[0])
+	position, failed := p.position(p.keys[p.shared:], members[0])
+	if err != nil || failed != nil || value.Op != view.Leaf {
+		return nil, cmp.Or(err, failed, errWindow)
+	}
+	for i := 0; last && i < len(position); i++ {
+		position[i] = negative(position[i])
+	}
+	return &view.Expr{Op: view.Lookup, Parts: []*view.Block{members[0].block(append([]*view.Expr{value}, position...)...)}}, nil
+}
+
 // total is an aggregate over a window's frame.
 func (p partition) total(call *pg.FuncCall, shape *windowShape) (*view.Expr, error) {
 	op := kindOf(call).op

@@ -85,7 +85,7 @@ func (a *analyser) describeGroups(n *plan.Node, in branch) ([]branch, error) {
 	if len(rows) > maxGroupedBranches {
 		return nil, errors.New("it uses groups over too many partitions")
 	}
-	if len(rows) == 1 && len(rows[0].weights) == 0 {
+	if len(rows) == 1 {
 		if ids, err := a.values(keys, rows[0]); err == nil && rows[0].uniqueBy(ids) {
 			b, group := in.join(rows[0]), soleMember(rows[0])
 			group.countsRows, b.groups = countsRows(n), append(slices.Clip(b.groups), group)

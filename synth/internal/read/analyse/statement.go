@@ -61,13 +61,16 @@ func readStatement(query *workload.Query, schema *schema) *statement {
 	return s
 }
 
+// unnamedSubquery is what newer servers call a subquery that has no alias.
+const unnamedSubquery = "unnamed_subquery"
+
 func (s *statement) note(node *pg.Node) {
 	switch node := node.GetNode().(type) {
 	case *pg.Node_CommonTableExpr:
 		s.headings.defineNamed(node.CommonTableExpr.GetCtename(), node.CommonTableExpr.GetAliascolnames(), node.CommonTableExpr.GetCtequery())
 	case *pg.Node_RangeSubselect:
 		alias := node.RangeSubselect.GetAlias()
-		s.headings.define(alias.GetAliasname(), alias.GetColnames(), node.RangeSubselect.GetSubquery())
+		s.headings.define(cmp.Or(alias.GetAliasname(), unnamedSubquery), alias.GetColnames(), node.RangeSubselect.GetSubquery())
 	case *pg.Node_ViewStmt:
 		s.headings.defineNamed(node.ViewStmt.GetView().GetRelname(), node.ViewStmt.GetAliases(), node.ViewStmt.GetQuery())
 	case *pg.Node_RangeVar:
@@ -76,6 +79,10 @@ func (s *statement) note(node *pg.Node) {
 		s.headings.define("*SELECT*", nil, node.InsertStmt.GetSelectStmt())
 	case *pg.Node_SubLink:
 		s.sublinks = append(s.sublinks, sublink{node.SubLink, node.SubLink.GetSubLinkType() == pg.SubLinkType_ALL_SUBLINK})
+		if node.SubLink.GetSubLinkType() == pg.SubLinkType_ANY_SUBLINK { // the planner makes a join of it
+			s.headings.define("ANY_subquery", nil, node.SubLink.GetSubselect())
+			s.headings.define(unnamedSubquery, nil, node.SubLink.GetSubselect())
+		}
 	case *pg.Node_SelectStmt:
 		s.noteWindows(node.SelectStmt)
 		if node.SelectStmt.GetLarg() != nil {

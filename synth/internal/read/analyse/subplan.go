@@ -86,6 +86,20 @@ func (a *analyser) subplanValue(tree *pg.Node, b branch) (*view.Expr, error) {
 	return a.scalar(n, position, b)
 }
 
+// arraySubquery returns the subplan whose rows an ARRAY(...) collects, or nil.
+func (a *analyser) arraySubquery(tree *pg.Node) *plan.Node {
+	n, _, err := a.subplanOf(tree)
+	if err != nil {
+		n = a.subplans["$"+strconv.Itoa(int(tree.GetParamRef().GetNumber()))]
+	}
+	if n == nil || !usesSubplan(tree) && tree.GetParamRef() == nil {
+		return nil
+	} else if links := a.statement.sublinksOver(n); len(links) == 0 || links[0].GetSubLinkType() != pg.SubLinkType_ARRAY_SUBLINK {
+		return nil
+	}
+	return n
+}
+
 // hasRow models an EXISTS, whatever its subplan returns.
 func (a *analyser) hasRow(tree *pg.Node, b branch) (*view.Expr, error) {
 	n, _, err := a.subplanOf(tree)
@@ -238,9 +252,9 @@ func (a *analyser) lowerCondition(tree *pg.Node, b branch) (*view.Expr, error) {
 	err = fmt.Errorf("the statement does not show what %s is compared with", subplanName(n))
 	for i, link := range a.statement.sublinksOver(n) {
 		// An EXISTS that groups its rows returns columns too, and a subquery's value may itself be the test.
-		if kind := link.GetSubLinkType(); i == 0 && kind == pg.SubLinkType_EXISTS_SUBLINK && a.correlated(n) {
+		if kind := link.GetSubLinkType(); i == 0 && kind == pg.SubLinkType_EXISTS_SUBLINK && slices.ContainsFunc(append(inputs(n), n), a.correlated) {
 			return a.hasRow(tree, b)
-		} else if i == 0 && kind == pg.SubLinkType_EXPR_SUBLINK && a.correlated(n) {
+		} else if i == 0 && kind == pg.SubLinkType_EXPR_SUBLINK && slices.ContainsFunc(append(inputs(n), n), a.correlated) {
 			return a.lower(tree, b)
 		}
 		test := link.test(returned(n), a.parse)

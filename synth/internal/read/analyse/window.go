@@ -91,6 +91,8 @@ func (a *analyser) windowValue(call *pg.FuncCall, function string, b branch) (*v
 		return p.rank(true)
 	case function == "ntile" && len(call.GetArgs()) == 1, function == "percent_rank", function == "cume_dist":
 		return p.relativeRank(call, function)
+	case (function == "first_value" || function == "last_value") && len(call.GetArgs()) == 1:
+		return p.edge(call.GetArgs()[0], shape, function == "last_value")
 	case function == "dense_rank":
 		return p.denseRank()
 	case (function == "lag" || function == "lead") && len(call.GetArgs()) > 0 && len(keys) > p.shared:
