@@ -34,9 +34,10 @@ func (c *Constraint) String() string {
 	if len(c.Terms) > 1 {
 		text += fmt.Sprintf(", and %d more branches", len(c.Terms)-1)
 	}
-	if c.Measure == Passing {
+	switch c.Measure {
+	case Passing:
 		text += " having " + printer{}.expr(c.Having.Test)
-	} else if c.Measure == Placed {
+	case Placed:
 		text += fmt.Sprintf(" in the places %g to %g", c.Places.First, c.Places.Last)
 	}
 	return text
