@@ -67,7 +67,12 @@ func (a *Allocator) order(keys []uniqueKey) []*table.Dim {
 		}
 		return 2
 	}
-	slices.SortStableFunc(dims, func(x, y *table.Dim) int { return cmp.Compare(rank(x), rank(y)) })
+	slices.SortStableFunc(dims, func(x, y *table.Dim) int {
+		if rank(x) == 0 && rank(y) == 0 { // the later one is moved to suit the earlier
+			return cmp.Compare(y.Order.Sorted, x.Order.Sorted)
+		}
+		return cmp.Compare(rank(x), rank(y))
+	})
 	for _, key := range keys {
 		// The dimension that tells a group's rows apart must come after those that make the groups.
 		from := slices.Index(dims, key.within)
