@@ -144,11 +144,7 @@ func (r *ranking) rankRun(row int64) int64 {
 		return r.nulls + r.shuffle.at(row-r.nulls)
 	}
 	if r.nulls > 0 {
-		// NULLs are spaced evenly, after a local jumble that keeps unrelated columns' NULLs apart.
-		if row|63 < r.rows {
-			row ^= int64(Mix(uint64(row>>6)^cmp.Or(r.NullSeed, r.Seed)) & 63)
-		}
-		before, chosen := evenly(row, r.nulls, r.rows)
+		before, chosen := r.nullsBefore(row)
 		if chosen {
 			return before
 		}
@@ -162,6 +158,24 @@ func (r *ranking) rankRun(row int64) int64 {
 		row = present - 1 - row
 	}
 	return r.nulls + row
+}
+
+// nullsBefore says how many NULLs lie before a row, and whether it has one. They are spaced evenly, and then their pattern
+// is rotated within each block of rows. That keeps unrelated columns' NULLs apart, and the values in their order.
+func (r *ranking) nullsBefore(row int64) (before int64, null bool) {
+	const block = 64
+	start := row - row%block
+	if start+block > r.rows {
+		return evenly(row, r.nulls, r.rows)
+	}
+	upTo := func(i int64) int64 { return i * r.nulls / r.rows }
+	turn := int64(Mix(uint64(start/block)^cmp.Or(r.NullSeed, r.Seed)) % block)
+	if row+turn < start+block {
+		before, null = evenly(row+turn, r.nulls, r.rows)
+		return before - upTo(start+turn) + upTo(start), null
+	}
+	before, null = evenly(row+turn-block, r.nulls, r.rows)
+	return before + upTo(start+block) - upTo(start+turn), null
 }
 
 // evenly chooses count of total positions at even distances. It says how many lie before i, and whether i is one.

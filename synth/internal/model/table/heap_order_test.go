@@ -32,6 +32,21 @@ func TestRankingIsAPermutation(t *testing.T) {
 	})
 }
 
+func TestNullsLeaveSortedValuesInOrder(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		rows := rapid.Int64Range(1, 700).Draw(t, "rows")
+		nulls := rapid.Int64Range(0, rows).Draw(t, "nulls")
+		ranks, next := newRanking(Order{Sorted: 1, Seed: rapid.Uint64().Draw(t, "seed")}, rows, nulls), nulls
+		for row := range rows {
+			if rank := ranks.rank(row); rank == next {
+				next++
+			} else if rank >= nulls {
+				t.Fatalf("row %d has rank %d, want %d", row, rank, next)
+			}
+		}
+	})
+}
+
 func TestRankingHasTheCorrelationAskedFor(t *testing.T) {
 	const rows = 50_000
 	for _, want := range []float64{-1, -0.4, 0, 0.25, 0.9, 1} {

@@ -24,17 +24,26 @@ type Layout struct {
 	Scanned bool
 	// Strays, if not 0, is how many rows may leave that order before a query touches clearly more pages.
 	Strays int64
+	// seen is the number of rows in the scan that told the Run.
+	seen float64
 }
 
-// With adds what another scan told. One that found the rows in order overrules a guess that they stray.
+// With adds what another scan told. One that found the rows in order overrules a guess that they stray,
+// and the run of one that read far more rows overrules the other's.
 func (l Layout) With(other Layout) Layout {
 	if l.Scanned && !other.Scanned {
 		other.Jitter = 0
 	} else if other.Scanned && !l.Scanned {
 		l.Jitter = 0
 	}
+	const farMore = 10
+	if l.seen > farMore*other.seen {
+		other.Run = 0
+	} else if other.seen > farMore*l.seen {
+		l.Run = 0
+	}
 	strays := min(cmp.Or(l.Strays, other.Strays), cmp.Or(other.Strays, l.Strays))
-	return Layout{max(l.Run, other.Run), max(l.Jitter, other.Jitter), l.InOrder || other.InOrder, l.Scanned || other.Scanned, strays}
+	return Layout{max(l.Run, other.Run), max(l.Jitter, other.Jitter), l.InOrder || other.InOrder, l.Scanned || other.Scanned, strays, max(l.seen, other.seen)}
 }
 
 func (a *analyser) noteLayout(column *catalog.Column, found Layout) {
@@ -51,10 +60,7 @@ func correlationOf(column *catalog.Column) float64 {
 // heapVisits returns about how many heap pages a scan of a btree visited, and the columns by which it read them:
 // the finest of those that it looked up, and the next. The visits tell of the first alone if no other column narrowed the scan much.
 func (a *analyser) heapVisits(n *plan.Node, table *catalog.Table) (visits float64, keys []*catalog.Column, alone bool) {
-	scan, visits := n, n.ExactHeapBlocks
-	if bitmaps := inputs(n); n.Type == "Bitmap Heap Scan" && len(bitmaps) == 1 {
-		scan = bitmaps[0]
-	}
+	scan, visits := indexScanOf(n), n.ExactHeapBlocks
 	index, size := table.Index(scan.Index), estimatedRows(table)
 	if index == nil || index.Method != "btree" || table.Column(index.Keys[0].Column) == nil {
 		return 0, nil, false
@@ -116,6 +122,54 @@ func (a *analyser) limitStrays(n *plan.Node, table *catalog.Table) {
 // pagesOf returns on how many of some pages that many rows lie by chance.
 func pagesOf(rows, pages float64) float64 { return pages * -math.Expm1(-rows/pages) }
 
+// pagesMet returns on how many pages of a stretch a few rows lie.
+func pagesMet(rows, stretch float64) float64 {
+	if stretch <= 1 {
+		return 1
+	}
+	return stretch * (1 - math.Pow(1-1/stretch, rows))
+}
+
+// turnsPage returns the chance that two rows of a stretch, which begins anywhere in a page, lie on different pages.
+func turnsPage(stretch float64) float64 {
+	if stretch <= 1 {
+		return stretch / 3
+	}
+	return 1 - 1/stretch + 1/(3*stretch*stretch)
+}
+
+// leftOut returns the columns for which a scan's index leaves rows out, by its predicate or by a NULL key, and the share of the rows that remain.
+func (a *analyser) leftOut(n *plan.Node, table *catalog.Table, key *catalog.Column) (columns []*catalog.Column, share float64) {
+	if share = 1; key.Stats != nil && key.Stats.NullShare > 0 {
+		columns, share = append(columns, key), 1-float64(key.Stats.NullShare)
+	}
+	index := table.Index(indexScanOf(n).Index)
+	if tree, err := a.parse(index.Predicate); err == nil && index.Predicate != "" && index.Size.RelTuples > 0 {
+		held := index.Size.RelTuples / max(estimatedRows(table), 1)
+		if held < share/2 {
+			columns = nil
+		}
+		sqltext.WalkNodes(tree, func(node *pg.Node) bool {
+			if node.GetColumnRef() != nil {
+				if _, name := referenceName(node.GetColumnRef()); table.Column(name) != nil {
+					columns = append(columns, table.Column(name))
+				}
+			}
+			return true
+		})
+		share = min(share, held)
+	}
+	return columns, max(share, 1e-9)
+}
+
+// indexScanOf returns the operator that reads a scan's only index.
+func indexScanOf(n *plan.Node) *plan.Node {
+	if bitmaps := inputs(n); n.Type == "Bitmap Heap Scan" && len(bitmaps) == 1 {
+		return bitmaps[0]
+	}
+	return n
+}
+
 // readLayout compares the pages that a scan visited with those that its column's correlation explains.
 func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	visits, keys, alone := a.heapVisits(n, table)
@@ -134,17 +188,30 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	} else if n.Type == "Index Scan" {
 		together = 1
 	}
-	switch expected := (1-correlation)*rows/together*pagesOf(together, pages) + n.Loops + correlation*rows/perPage; {
+	expected := (1-correlation)*rows/together*pagesOf(together, pages) + n.Loops + correlation*rows/perPage
+	runFor := func(shuffled float64) Layout {
+		jumps := max(visits-n.Loops-rows/perPage, 0) / (rows - n.Loops) / shuffled
+		return Layout{Run: int64(math.Ceil(1 / max(jumps, 1/(8*perPage), 4/size))), seen: rows}
+	}
+	// The rows that the index leaves out lie between the others, unless those lie together, as the waiting jobs of a queue do.
+	deciding, share := a.leftOut(n, table, keys[0])
+	gaps := correlation * (min(rows/perPage/share, rows) - rows/perPage)
+	if share < 0.5 && visits < 0.5*pagesOf(rows, rows/perPage/share) {
+		for _, column := range deciding {
+			a.noteLayout(column, runFor(1))
+		}
+		gaps = 0
+	}
+	switch {
 	case visits < 0.7*expected:
-		jumps := max(visits-n.Loops-rows/perPage, 0) / (rows - n.Loops) / (1 - 0.99*correlation)
-		run := Layout{Run: int64(math.Ceil(1 / max(jumps, 1/(8*perPage), 4/size)))}
+		run := runFor(1 - 0.99*correlation)
 		if a.noteLayout(keys[0], run); len(keys) > 1 && correlationOf(keys[1]) <= 0.9 && size/max(keys[0].Stats.DistinctIn(size), 1) > perPage {
 			a.noteLayout(keys[1], run) // it orders the many pages of each value of the first
 		}
-	case visits > 1.4*expected+fewRows/2:
-		stretch := 2.0 // in pages
+	case visits > 1.4*(expected+gaps)+fewRows/2:
+		stretch := min(2, 3*together/perPage) // in pages
 		reached := func() float64 {
-			return expected + correlation*rows/together*pagesOf(together, stretch)*(1-1/stretch)
+			return expected + gaps + correlation*rows/together*pagesMet(together, stretch)*turnsPage(stretch)
 		}
 		if reached() > 2*visits { // the least shuffle would go further than none
 			return
@@ -154,7 +221,7 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 		}
 		for i, key := range keys {
 			if correlationOf(key) > 0.5 && (i == 0 || visits > rows/together*pagesOf(together, stretch) || visits > rows/2) {
-				a.noteLayout(key, Layout{Jitter: int64(stretch * perPage), Scanned: scanned && i == 0})
+				a.noteLayout(key, Layout{Jitter: int64(math.Ceil(stretch * perPage)), Scanned: scanned && i == 0})
 			}
 		}
 	}

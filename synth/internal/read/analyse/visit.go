@@ -276,9 +276,6 @@ func (a *analyser) visitBitmaps(heap, n *plan.Node, s scope) {
 	}
 	scan := *n
 	scan.Schema, scan.Relation, scan.Alias = heap.Schema, heap.Relation, heap.Alias
-	if _, cut := a.prefixes[heap]; cut || a.stops[heap] != nil {
-		return
-	}
 	m := total(n, 0)
 	m.weak = true
 	a.emit(&scan, s, m)

@@ -67,12 +67,19 @@ func (a *Allocator) order(keys []uniqueKey) []*table.Dim {
 		}
 		return 2
 	}
-	slices.SortStableFunc(dims, func(x, y *table.Dim) int {
-		if rank(x) == 0 && rank(y) == 0 { // the later one is moved to suit the earlier
-			return cmp.Compare(y.Order.Sorted, x.Order.Sorted)
+	// A later one is moved to suit the earlier, so the order that scans rely on goes first. A column can be coupled only with a placed key's parent.
+	firmness := func(dim *table.Dim) float64 {
+		switch {
+		case rank(dim) != 0:
+			return 0
+		case dim.Order.Strays > 0:
+			return 2 + dim.Order.Sorted
+		case dim.Ref != nil:
+			return 2
 		}
-		return cmp.Compare(rank(x), rank(y))
-	})
+		return dim.Order.Sorted
+	}
+	slices.SortStableFunc(dims, func(x, y *table.Dim) int { return cmp.Or(rank(x)-rank(y), cmp.Compare(firmness(y), firmness(x))) })
 	for _, key := range keys {
 		// The dimension that tells a group's rows apart must come after those that make the groups.
 		from := slices.Index(dims, key.within)

@@ -39,7 +39,7 @@ func (s *search) attempt(m *move) bool {
 		return false
 	}
 	for _, c := range s.changes {
-		if m.scatters(c.Dim) {
+		if m.scatters(c.Dim, c.Row, c.Code) {
 			c.Dim.Order.Strayed++
 		}
 	}
@@ -58,13 +58,28 @@ func (s *search) strayTooFar(m *move) bool {
 	tally := m.occurrence.Tally
 	return tally.Firmness != view.Hard && tally.Kind != view.PagesKind && slices.ContainsFunc(s.changes, func(c livecount.Change) bool {
 		order := c.Dim.Order
-		return m.scatters(c.Dim) && order.Strayed >= order.Strays && float64(order.Strayed) >= float64(order.Strays)*math.Expm1(tally.Severity())
+		return order.Strayed >= order.Strays && m.scatters(c.Dim, c.Row, c.Dim.Codes.Get(c.Row)) &&
+			float64(order.Strayed) >= float64(order.Strays)*math.Expm1(tally.Severity())
 	})
 }
 
-// scatters reports whether the move takes rows out of an order on which a scan relies.
-func (m *move) scatters(dim *table.Dim) bool {
-	return dim.Order.Strays > 0 && (m.action != relabel || dim.Unique) && m.second != besideFellow
+// scatters reports whether the move takes a row, which had that code, out of an order on which a scan relies.
+func (m *move) scatters(dim *table.Dim, row int32, had uint32) bool {
+	keepsRuns := m.action == relabel && !dim.Unique && dim.Order.Sorted <= tightOrder
+	return dim.Order.Strays > 0 && !keepsRuns && m.second != besideFellow && !astray(dim, row, had)
+}
+
+// astray reports whether a row with that code is already far from its place in a column that is in physical order.
+func astray(dim *table.Dim, row int32, code uint32) bool {
+	if dim.Order.Sorted <= tightOrder || code == 0 {
+		return false
+	}
+	for other := max(row-2, 0); other <= row+2 && int(other) < dim.Table.Rows; other++ {
+		if beside := dim.Codes.Get(other); other != row && (beside == 0 || int(max(beside, code)-min(beside, code)) <= codeReach(dim)+1) {
+			return false
+		}
+	}
+	return true
 }
 
 // try keeps the number of rows of each code up to date, and under gentleness refuses to crowd one for a join.
