@@ -1,6 +1,7 @@
 package allocate
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -21,6 +22,8 @@ type coupling struct {
 	shift float64
 	// nullsLast gives the last rows the NULLs, as the latest orders have no delivery yet. Else those stay where they are.
 	nullsLast bool
+	// gain is what it did for a sample.
+	gain float64
 }
 
 func (c coupling) deal(dim *table.Dim, rows []int32) {
@@ -107,26 +110,39 @@ func (a *Allocator) coupleFor(o *livecount.Occurrence, dim *table.Dim) {
 		}
 	}
 	before, miss, own := a.meanOf(o, sample), a.missOf(o, sample), dim.Codes.Clone()
-	best, gain := coupling{}, 0.0 // as a share of the miss
-	for _, shift := range shifts {
-		for _, c := range []coupling{{shift, false}, {shift, true}} {
-			c.deal(dim, sample)
-			closed := (before - a.meanOf(o, sample)) * rows / miss
-			if sorted {
-				closed = 1 - math.Abs(1-closed)
-			}
-			if closed > gain {
-				best, gain = c, closed
-			}
-			for _, row := range sample {
-				dim.Codes.Set(row, own.Get(row))
-			}
+	gained := func() float64 { // as a share of the miss
+		closed := (before - a.meanOf(o, sample)) * rows / miss
+		if sorted {
+			return 1 - math.Abs(1-closed)
+		}
+		return closed
+	}
+	undo := func(dealt []int32) {
+		for _, row := range dealt {
+			dim.Codes.Set(row, own.Get(row))
 		}
 	}
-	if sorted && gain > 0.5 {
-		best.deal(dim, a.inOrderOf(1, o.Counterparts[dim]))
-	} else if !sorted && gain > 0 {
-		best.deal(dim, a.inOrderOf(1/gain, o.Counterparts[dim]))
+	var tried []coupling
+	for _, shift := range shifts {
+		for _, c := range []coupling{{shift: shift}, {shift: shift, nullsLast: true}} {
+			c.deal(dim, sample)
+			c.gain = gained()
+			tried = append(tried, c)
+			undo(sample)
+		}
+	}
+	slices.SortStableFunc(tried, func(x, y coupling) int { return cmp.Compare(y.gain, x.gain) })
+	if best := tried[0]; !sorted && best.gain > 0 {
+		best.deal(dim, a.inOrderOf(1/best.gain, o.Counterparts[dim]))
+	} else if sorted && best.gain > 0.5 {
+		// A sample is off by a little, and that can put every row on the wrong side of the comparison.
+		all := a.inOrderOf(1, o.Counterparts[dim])
+		for _, c := range slices.DeleteFunc(tried, func(c coupling) bool { return c.gain <= 0.5 }) {
+			if c.deal(dim, all); gained() > 0.5 {
+				break
+			}
+			undo(all)
+		}
 	}
 }
 
