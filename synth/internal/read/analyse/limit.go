@@ -135,7 +135,7 @@ func (a *analyser) visitLimit(n *plan.Node, s scope) {
 		return
 	}
 	counted := known && !s.stopped && a.visitRuns(child, offset+limit, s)
-	if kept := total(n); n.Loops > 1 && a.correlated(n) && (!counted || child.Type == "Merge Append") {
+	if kept := total(n); n.Loops > 1 && a.correlated(n) && (!counted || appendBelow(child) == child) {
 		kept.quiet = true
 		a.emit(n, s, kept)
 	}

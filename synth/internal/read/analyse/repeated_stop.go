@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"maps"
 	"math"
 	"slices"
@@ -64,12 +65,58 @@ func (a *analyser) visitRuns(n *plan.Node, rows float64, s scope) bool {
 			}
 		}
 		return true
+	case rows > 1 && n.Loops > 1 && triedInTurn(n, s):
+		a.visitInTurn(n, rows, s, func(member *plan.Node, s scope) {
+			// How many rows a later member owes differs from run to run.
+			if member != inputs(n)[0] || !a.visitRuns(member, rows, s) {
+				a.visitStopped(member, s)
+			}
+		})
+		return true
 	}
 	if !a.stopEach(stopped, rows, s) {
 		return false
 	}
 	a.visit(n, s)
 	return true
+}
+
+// triedInTurn reports whether an operator is an Append that searched a few members, none of them pruned, for each of some known rows.
+func triedInTurn(n *plan.Node, s scope) bool {
+	members := inputs(n)
+	return n.Type == "Append" && s.driver != nil && s.repeats == 1 && s.cacheKeys == nil &&
+		len(members) > 0 && len(members) <= maxGroupedBranches && members[0].Loops == n.Loops &&
+		slices.IsSortedFunc(members, func(x, y *plan.Node) int { return cmp.Compare(y.Loops, x.Loops) })
+}
+
+// visitInTurn runs each member of an Append for the rows that found fewer than they wanted in those before it.
+func (a *analyser) visitInTurn(n *plan.Node, wanted float64, s scope, visit func(*plan.Node, scope)) {
+	members, all := inputs(n), s.driver
+	for i, member := range members {
+		if visit(member, s); i+1 == len(members) || member.Loops == 0 {
+			return
+		}
+		restore := a.unstop(members[0])
+		// After a failure the driver is nil, so the later members' counts are listed as not modelled.
+		s.driver, _ = expand(all, func(b branch) ([]branch, error) {
+			var found []branch
+			for _, earlier := range members[:i+1] {
+				rows, err := a.describe(earlier, b.nested())
+				if err != nil {
+					return nil, err
+				}
+				if found = append(found, rows...); wanted == 1 {
+					b = b.where(view.Apply(view.Not, exists(rows)))
+				}
+			}
+			if wanted > 1 {
+				b = b.where(view.Apply(view.Less, &view.Expr{Op: view.Count, Parts: blocks(found)}, view.Num(wanted)))
+			}
+			return []branch{b}, nil
+		})
+		restore()
+		a.record(n, s.driver, measurement{low: members[i+1].Loops, high: members[i+1].Loops, perView: true})
+	}
 }
 
 // unstop lets an operator be described to its end, and returns what stops it again.

@@ -1,7 +1,6 @@
 package analyse
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -76,8 +75,8 @@ func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 		a.visit(children[0], s)
 		a.visit(children[1], a.recursiveScope(n, s))
 		return
-	case n.Type == "Append" && s.firstMatch && s.driver != nil && s.repeats == 1 && s.cacheKeys == nil && triedInTurn(n):
-		a.visitUntilMatch(n, s)
+	case s.firstMatch && triedInTurn(n, s):
+		a.visitInTurn(n, 1, s, a.visit)
 		return
 	case n.Type == "Gather" || n.Type == "Gather Merge":
 		s.processes = float64(n.WorkersLaunched + 1)
@@ -131,29 +130,6 @@ func (a *analyser) visitJoin(n, outer, inner *plan.Node, s scope) {
 		own.stopped = s.stopped || own.firstMatch
 		own.firstMatch = own.firstMatch && !s.stopped && (n.JoinFilter == "" || n.RemovedByJoinFilter == 0 && n.Loops <= s.processes)
 		a.visit(inner, own)
-	}
-}
-
-// triedInTurn reports whether an Append's loops are those of a search through a few members, none of them pruned.
-func triedInTurn(n *plan.Node) bool {
-	members := inputs(n)
-	return len(members) > 0 && len(members) <= maxGroupedBranches && members[0].Loops == n.Loops &&
-		slices.IsSortedFunc(members, func(x, y *plan.Node) int { return cmp.Compare(y.Loops, x.Loops) })
-}
-
-// visitUntilMatch runs each member of an Append for the rows that found nothing in those before it.
-func (a *analyser) visitUntilMatch(n *plan.Node, s scope) {
-	members := inputs(n)
-	for i, member := range members {
-		if a.visit(member, s); i+1 == len(members) || member.Loops == 0 {
-			return
-		}
-		// After a failure the driver is nil, so the later members' counts are listed as not modelled.
-		s.driver, _ = expand(s.driver, func(b branch) ([]branch, error) {
-			found, err := a.describe(member, b.nested())
-			return []branch{b.where(view.Apply(view.Not, exists(found)))}, err
-		})
-		a.record(n, s.driver, measurement{low: members[i+1].Loops, high: members[i+1].Loops, perView: true})
 	}
 }
 
