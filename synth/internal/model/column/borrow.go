@@ -192,7 +192,7 @@ func (b *builder) borrowSpaces(inner []bucket, need int64) {
 }
 
 // maxMatched bounds the values of a partner for which matching ones are made.
-const maxMatched = 1000
+const maxMatched = 5000
 
 // matchPartners enters spare values that are likely to join with a partner's: each of those itself, and what its condition suggests.
 func (b *builder) matchPartners(ctx context.Context) error {

@@ -33,6 +33,17 @@ func Parse(sql string, names ...string) (*Expression, error) {
 	return &Expression{root, names}, nil
 }
 
+// TakesPart reports whether an expression cuts a part out of a string.
+func TakesPart(sql string) (found bool) {
+	if root, err := sqltext.ParseExpression(sql); err == nil {
+		sqltext.WalkNodes(root, func(node *pg.Node) bool {
+			found = found || slices.Contains([]string{"left", "right", "substr", "substring", "split_part"}, sqltext.LastName(node.GetFuncCall().GetFuncname()))
+			return !found
+		})
+	}
+	return found
+}
+
 func (e *Expression) isColumn(node *pg.Node) bool {
 	fields := node.GetColumnRef().GetFields()
 	return len(fields) == 1 && slices.Contains(e.names, sqltext.LastName(fields))

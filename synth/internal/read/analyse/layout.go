@@ -187,6 +187,9 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 		together = min(together, max(1, size/max(keys[0].Stats.DistinctIn(size), 1)))
 	} else if n.Type == "Index Scan" {
 		together = 1
+		if perValue := size / max(keys[0].Stats.DistinctIn(size), 1); scanned && correlation > 0.9 && perValue > perPage/2 && !table.Index(n.Index).Unique {
+			a.noteLayout(keys[1], Layout{InOrder: true}) // the table is clustered on the index
+		}
 	}
 	expected := (1-correlation)*rows/together*pagesOf(together, pages) + n.Loops + correlation*rows/perPage
 	runFor := func(shuffled float64) Layout {

@@ -1,14 +1,11 @@
 package livecount
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
-
-var errTooCostly = errors.New("counting it would visit too many pairs of rows")
 
 // The classes that every dimension starts with. Others are split off the third.
 const (
@@ -126,7 +123,8 @@ func (c *Classes) pack() {
 }
 
 // addFactor weighs each code of the dimension by a component, using the table's spare row.
-func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, part *view.Block, existence bool) {
+// It reports whether it could. Where that is too costly, the other factors may leave few enough rows to ask one by one.
+func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, part *view.Block, existence bool) bool {
 	classes := s.Classes(dim)
 	if classes == nil {
 		classes = newClasses(dim)
@@ -138,7 +136,7 @@ func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, pa
 		bound, row := scope{}.with(source)
 		count := s.join(part, bound, goal{any: existence})
 		if s.err != nil {
-			return
+			return false
 		}
 		start, allowance := s.steps, s.allowance(part)+10*int64(dim.Size())
 		paceAt := uint32(0)
@@ -161,8 +159,7 @@ func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, pa
 			}
 		})
 		if s.steps > s.limit {
-			s.fail(errTooCostly)
-			return
+			return false
 		}
 		classes.parts[key] = number
 	}
@@ -172,6 +169,7 @@ func (s *State) addFactor(o *Occurrence, dim *table.Dim, source *view.Source, pa
 		o.Factors = append(o.Factors, f)
 	}
 	f.parts = append(f.parts, number)
+	return true
 }
 
 // settle works out the factor's weights once no class will split again. It reports whether all are 0 or 1.

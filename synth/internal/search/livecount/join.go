@@ -265,10 +265,20 @@ func (c *compiler) loop(b *view.Block, s scope, g goal) number {
 			return sum
 		}
 	}
+	var band func() []int32
+	if len(way.keys) == 0 {
+		band = c.band(way.source, b, s)
+	}
 	first, getIndex, rows := c.probe(way, s), c.indexWithin(way, b), int32(c.tables[way.source.Table].Rows)
 	return func() (sum float64) {
 		if index := getIndex(); index != nil {
 			for *row = first(index); *row >= 0 && c.step(rest, &sum, enough); *row = index.next[*row] {
+			}
+		} else if band != nil {
+			for _, *row = range band() {
+				if !c.step(rest, &sum, enough) {
+					break
+				}
 			}
 		} else {
 			for *row = 0; *row < rows && c.step(rest, &sum, enough); *row++ {

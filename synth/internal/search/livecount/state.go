@@ -10,6 +10,7 @@ package livecount
 
 import (
 	"context"
+	"errors"
 	"math/bits"
 	"slices"
 
@@ -18,6 +19,8 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
+
+var errTooCostly = errors.New("counting it would visit too many pairs of rows")
 
 // State holds the counts to which one table's rows contribute.
 type State struct {

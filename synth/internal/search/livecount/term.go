@@ -253,7 +253,7 @@ func (s *State) factorise(o *Occurrence, source *view.Source, b *view.Block, g g
 		dim, _ := s.soleDim(part)
 		needed := slices.ContainsFunc(part.Sources, func(other *view.Source) bool { return slices.Contains(g.needed, other) })
 		if dim != nil && !s.reads(part) {
-			if s.addFactor(o, dim, source, part, g.any || g.visit != nil); !needed {
+			if s.addFactor(o, dim, source, part, g.any || g.visit != nil) && !needed {
 				continue
 			}
 		} else {

@@ -10,6 +10,7 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
+	"github.com/pgrepro/pgrepro/synth/internal/model/witness"
 )
 
 // need is what the constraints and the other tables ask of a dimension's values.
@@ -225,7 +226,9 @@ func (f *fitter) noteCondition(e *view.Expr, asked column.Predicate) {
 		f.noteEquation(e)
 		for _, own := range leaves {
 			for _, other := range leaves {
-				f.noteJoin(f.field(own), f.field(other))
+				if f.noteJoin(f.field(own), f.field(other)); own != other && !own.Plain() && witness.TakesPart(own.SQL) {
+					f.notePartner(f.field(own), f.field(other), "("+own.SQL+") = ("+strings.ReplaceAll(other.SQL, column.Variable, column.PartnerVariable)+")")
+				}
 			}
 		}
 	}
@@ -255,20 +258,20 @@ func (f *fitter) noteEquation(e *view.Expr) {
 	note(e)
 }
 
-// noteCall lets the later of two columns take values that pass a test against the earlier one's.
 func (f *fitter) noteCall(e *view.Expr) {
-	if len(e.Args) != 2 {
+	for i := 0; i < 2 && len(e.Args) == 2; i++ {
+		sql := strings.NewReplacer(column.Argument(i), column.Variable, column.Argument(1-i), column.PartnerVariable).Replace(e.SQL)
+		f.notePartner(f.field(e.Args[i].Origin()), f.field(e.Args[1-i].Origin()), sql)
+	}
+}
+
+// notePartner lets the later of two columns take values that pass a test against the earlier one's.
+func (f *fitter) notePartner(own, other table.Field, sql string) {
+	if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || f.position[other.Dim.Table.Def] >= f.position[own.Dim.Table.Def] {
 		return
 	}
-	for i, arg := range e.Args {
-		own, other := f.field(arg.Origin()), f.field(e.Args[1-i].Origin())
-		if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || f.position[other.Dim.Table.Def] >= f.position[own.Dim.Table.Def] {
-			continue
-		}
-		p := partner{other, strings.NewReplacer(column.Argument(i), column.Variable, column.Argument(1-i), column.PartnerVariable).Replace(e.SQL)}
-		if n := f.needOf(own.Dim); !slices.Contains(n.partners, p) && len(n.partners) < maxJoined {
-			n.partners = append(n.partners, p)
-		}
+	if n, p := f.needOf(own.Dim), (partner{other, sql}); !slices.Contains(n.partners, p) && len(n.partners) < maxJoined {
+		n.partners = append(n.partners, p)
 	}
 }
 

@@ -1,0 +1,1 @@
+SELECT * FROM addresses WHERE street >= 3 ORDER BY street, number LIMIT 100 OFFSET 15000;
