@@ -1,6 +1,7 @@
 package analyse
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strconv"
@@ -20,6 +21,7 @@ var mayFail = regexp.MustCompile(`\)::| [/%] |\b(ln|log|log10|sqrt)\(`)
 // guardFailures forbids that a row which reaches such an expression holds what it refuses. In production none did, since the query ran.
 func (a *analyser) guardFailures(n *plan.Node, s scope) {
 	a.guardRanges(n, s)
+	a.guardJoinKeys(n, s)
 	texts := slices.Concat([]string{n.Filter}, n.Output, n.GroupKey, n.SortKey)
 	if s.stopped || !slices.ContainsFunc(texts, mayFail.MatchString) {
 		return
@@ -42,6 +44,27 @@ func (a *analyser) guardFailures(n *plan.Node, s scope) {
 			text, _ := sqltext.DeparseExpression(part)
 			a.forbidFailures(&unfiltered, s, passed, []string{text})
 			passed = append(passed, text)
+		}
+	}
+}
+
+// guardJoinKeys does so for the keys that a join works out for every row of an input: to hash them, or to look them up.
+func (a *analyser) guardJoinKeys(n *plan.Node, s scope) {
+	if s.stopped || !isJoin(n) {
+		return
+	}
+	sides, cond := inputs(n), n.HashCond
+	if n.Type == "Nested Loop" {
+		sides, cond = sides[:1], cmp.Or(sides[1].IndexCond, sides[1].RecheckCond, sides[1].CacheKey)
+	}
+	tree, err := a.parse(cond)
+	if err != nil || !mayFail.MatchString(cond) {
+		return
+	}
+	for _, test := range conjuncts(tree) {
+		text, _ := sqltext.DeparseExpression(test)
+		for _, side := range sides {
+			a.forbidFailures(side, s, nil, []string{text})
 		}
 	}
 }

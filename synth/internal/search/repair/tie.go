@@ -28,9 +28,11 @@ type tie struct {
 	dims []*table.Dim
 	// groups is the number of the key's codes in use.
 	groups int
+	// apart is set if a key that moves is to spread each group's rows evenly, as a room's bookings do not overlap.
+	apart bool
 }
 
-// gathers reports whether it is the key that moves, so that each group's rows lie together. That ties to it the columns in physical order.
+// gathers reports whether it is the key that moves, so that each group's rows lie together or apart. That ties to it the columns in physical order.
 func (t tie) gathers() bool { return t.dims[0] == t.key }
 
 // makeTies tries them for the counts that are far off. It leaves those that they bear on uncounted, and reports whether it made any.
@@ -81,7 +83,13 @@ func (s *search) tiesFor(tally *livecount.Tally) []tie {
 			ties = append(ties, t)
 		}
 	}
-	return append(ties, s.gathering(read)...)
+	for _, t := range s.gathering(read) {
+		if ties = append(ties, t); tally.Miss() > tally.AimHigh && len(tally.Occurrences) > 1 { // far too many of a group's rows meet each other
+			t.apart = true
+			ties = append(ties, t)
+		}
+	}
+	return ties
 }
 
 // gathering returns the tie of the finest key that can be brought together in the heap, as a visitor's clicks are in time, if another dimension is in physical order.
@@ -225,7 +233,9 @@ func (s *search) makeTie(t tie, share float64) (undo func()) {
 		}
 	}
 	s.random.Shuffle(len(groups), func(i, j int) { groups[i], groups[j] = groups[j], groups[i] })
-	if t.gathers() {
+	if t.apart {
+		return s.state.Rearrange(t.dims, func() { spreadEvenly(t.key, groups, sizes, models) })
+	} else if t.gathers() {
 		return s.state.Rearrange(t.dims, func() { bringTogether(t.key, groups, sizes, models) })
 	}
 	return s.state.Rearrange(t.dims, func() {
@@ -258,6 +268,24 @@ func bringTogether(key *table.Dim, groups []uint32, sizes, models []int32) {
 		}
 		key.Codes.Set(row, groups[0])
 		given++
+	}
+}
+
+// spreadEvenly gives those rows to the groups in turn, each as often as its size asks.
+func spreadEvenly(key *table.Dim, groups []uint32, sizes, models []int32) {
+	var turns []uint64 // a place in the heap, and then a group
+	for i, group := range groups {
+		for n := range sizes[group] {
+			place := (float64(n) + float64(i)/float64(len(groups))) / float64(sizes[group])
+			turns = append(turns, uint64(place*math.MaxUint32)<<32|uint64(group))
+		}
+	}
+	slices.Sort(turns)
+	for row := range int32(key.Table.Rows) {
+		if models[key.Codes.Get(row)] != 0 && len(turns) > 0 {
+			key.Codes.Set(row, uint32(turns[0]))
+			turns = turns[1:]
+		}
 	}
 }
 
