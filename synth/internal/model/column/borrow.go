@@ -1,13 +1,7 @@
 package column
 
 import (
-	"context"
-	"slices"
 	"sort"
-	"strings"
-
-	"github.com/pgrepro/pgrepro/internal/record/catalog"
-	"github.com/pgrepro/pgrepro/synth/internal/model/witness"
 )
 
 const (
@@ -189,39 +183,4 @@ func (b *builder) borrowSpaces(inner []bucket, need int64) {
 			inner[i].space, inner[i].lent = pooled, true
 		}
 	}
-}
-
-// maxMatched bounds the values of a partner for which matching ones are made.
-const maxMatched = 5000
-
-// matchPartners enters spare values that are likely to join with a partner's: each of those itself, and what its condition suggests.
-func (b *builder) matchPartners(ctx context.Context) error {
-	samples := slices.Concat(b.Column.Stats.Slot(catalog.CommonValues).Values, b.Column.Stats.Slot(catalog.Histogram).Values)
-	for _, partner := range b.Partners {
-		texts := partner.Domain.withRows().pick(maxMatched, b.Seed).texts()
-		points, err := b.canonical(ctx, b.typ, texts)
-		if err != nil {
-			return err
-		}
-		matching := parseAll(b.family, points)
-		for i, text := range texts {
-			value := "(" + catalog.Literal(text) + "::" + partner.Domain.typ.sql + ")"
-			expression, err := witness.Parse(strings.ReplaceAll(partner.SQL, PartnerVariable, value), Variable)
-			if err != nil {
-				break
-			}
-			own := samples[min(len(samples), i%max(len(samples), 1)):]
-			proposed, err := b.propose(ctx, expression, own, shortage{pass: 2})
-			if err != nil {
-				return err
-			} else if len(proposed) == 0 {
-				break
-			}
-			matching = append(matching, proposed...)
-		}
-		for _, p := range matching {
-			b.add(p, spare)
-		}
-	}
-	return nil
 }

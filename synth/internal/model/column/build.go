@@ -42,6 +42,8 @@ type Spec struct {
 type Partner struct {
 	Domain *Domain
 	SQL    string
+	// Within is set if the condition looks for the other's value in a part of this one.
+	Within bool
 }
 
 // PartnerVariable is how a Partner's condition names the other column.

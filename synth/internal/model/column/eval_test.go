@@ -152,3 +152,13 @@ func TestShares(t *testing.T) {
 		t.Errorf("with no statistics the shares are %v, ...", share[:3])
 	}
 }
+
+func TestAFunctionIsGivenUpOnlyIfEveryTupleRaisesAnError(t *testing.T) {
+	f := newFixture(t)
+	domains := []*Domain{f.build(f.blank("int", 50)), f.build(f.blank("int", 60))}
+	for divisor, refused := range map[string]bool{"(" + Argument(1) + " % 2)": false, "(0 * " + Argument(1) + ")": true} {
+		if _, err := f.oracle.Function(f.Context(), domains, Argument(0)+" / "+divisor, 100); (err != nil) != refused {
+			t.Errorf("dividing by %s: got the error %v", divisor, err)
+		}
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"strconv"
 	"strings"
 
@@ -51,6 +52,9 @@ func (o *Oracle) Function(ctx context.Context, domains []*Domain, sql string, ro
 		return nil, fmt.Errorf("evaluate %.200s: %w", sql, err)
 	}
 	f.read = numberReader(typeName)
+	if err := f.probe(ctx); err != nil {
+		return nil, fmt.Errorf("evaluate %.200s: %w", sql, err)
+	}
 	test := typeName == "bool"
 	if combinations <= min(maxTabulated, 20*float64(rows)) || test && !text && len(domains) == 2 && combinations <= min(maxTabulatedTest, float64(rows)) {
 		// Some combination that no row has may raise an error. Those that rows have are then asked for in turn.
@@ -62,6 +66,27 @@ func (o *Oracle) Function(ctx context.Context, domains []*Domain, sql string, ro
 	}
 	o.functions[key] = f
 	return f, nil
+}
+
+// probe fails if the server refuses every one of some tuples, as it does a redacted time zone. Each would take a question of its own.
+func (f *Function) probe(ctx context.Context) (err error) {
+	const probes = 32
+	used := make([]*usedCodes, len(f.domains))
+	for i, d := range f.domains {
+		if used[i] = newUsedCodes(d); used[i].size == 0 {
+			return nil
+		}
+	}
+	random, tuple := rand.New(rand.NewPCG(1, 2)), make([]uint32, len(used))
+	for range probes {
+		for i, codes := range used {
+			tuple[i] = codes.code(random.Int64N(codes.size))
+		}
+		if _, err = f.askAll(ctx, tuple); !f.oracle.refused(ctx, err) {
+			break
+		}
+	}
+	return err
 }
 
 func (t *columnType) typed(value string) string {
@@ -155,8 +180,7 @@ func (f *Function) Known(codes []uint32) (value float64, known bool) {
 	return float64(f.truths[at]), true
 }
 
-// Ask evaluates tuples of codes, which lie one after the other. One that raises an error gets NULL.
-func (f *Function) Ask(ctx context.Context, tuples []uint32) (results []float64, err error) {
+func (f *Function) askAll(ctx context.Context, tuples []uint32) (results []float64, err error) {
 	width := len(f.domains)
 	count := len(tuples) / width
 	arrays := make([][]byte, width)
@@ -173,9 +197,18 @@ func (f *Function) Ask(ctx context.Context, tuples []uint32) (results []float64,
 		_, err := reader.Close()
 		return err
 	})
-	switch {
-	case err == nil && len(results) != count:
+	if err == nil && len(results) != count {
 		return nil, errNotPerValue
+	}
+	return results, err
+}
+
+// Ask evaluates tuples of codes, which lie one after the other. One that raises an error gets NULL.
+func (f *Function) Ask(ctx context.Context, tuples []uint32) ([]float64, error) {
+	width := len(f.domains)
+	count := len(tuples) / width
+	results, err := f.askAll(ctx, tuples)
+	switch {
 	case !f.oracle.refused(ctx, err):
 		return results, err
 	case count == 1:

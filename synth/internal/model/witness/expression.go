@@ -33,11 +33,12 @@ func Parse(sql string, names ...string) (*Expression, error) {
 	return &Expression{root, names}, nil
 }
 
-// TakesPart reports whether an expression cuts a part out of a string.
+// TakesPart reports whether an expression cuts a part out of a string or a document.
 func TakesPart(sql string) (found bool) {
 	if root, err := sqltext.ParseExpression(sql); err == nil {
 		sqltext.WalkNodes(root, func(node *pg.Node) bool {
-			found = found || slices.Contains([]string{"left", "right", "substr", "substring", "split_part"}, sqltext.LastName(node.GetFuncCall().GetFuncname()))
+			name := sqltext.LastName(node.GetFuncCall().GetFuncname()) + sqltext.LastName(node.GetAExpr().GetName())
+			found = found || slices.Contains([]string{"left", "right", "substr", "substring", "split_part", "->>", "#>>"}, name)
 			return !found
 		})
 	}

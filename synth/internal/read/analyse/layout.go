@@ -98,7 +98,11 @@ func (a *analyser) operatorsOn(cond string) map[string]string {
 		return nil
 	}
 	for _, test := range conjuncts(tree) {
-		sqltext.WalkNodes(test.GetAExpr().GetLexpr(), func(node *pg.Node) bool {
+		tested := test.GetAExpr().GetLexpr()
+		if row := tested.GetRowExpr().GetArgs(); len(row) > 0 { // the later ones only break ties
+			tested = row[0]
+		}
+		sqltext.WalkNodes(tested, func(node *pg.Node) bool {
 			if node.GetColumnRef() != nil {
 				_, name := referenceName(node.GetColumnRef())
 				operators[name] = sqltext.LastName(test.GetAExpr().GetName())

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/table"
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
 )
@@ -88,7 +89,7 @@ func (c *compiler) indexWithin(way access, b *view.Block) func() *index {
 		whole = c.register(c.indexOn(t, way.keys))
 	}
 	var s *sieve
-	if way.rows >= sievedChain {
+	if way.rows+commonChain(way, t.Rows) >= sievedChain {
 		s = c.sieveOn(way.source, b)
 	}
 	if s == nil || c.err != nil {
@@ -105,6 +106,17 @@ func (c *compiler) indexWithin(way access, b *view.Block) func() *index {
 		}
 		return whole
 	}
+}
+
+// commonChain returns the rows that a key's common values add to the mean lookup, since those are also sought most.
+func commonChain(way access, rows int) (chain float64) {
+	if len(way.keys) != 1 || !way.keys[0].Plain() || way.source.Table.Column(way.keys[0].Column) == nil {
+		return 0
+	}
+	for _, share := range way.source.Table.Column(way.keys[0].Column).Stats.Slot(catalog.CommonValues).Numbers {
+		chain += float64(share*share) * float64(rows)
+	}
+	return chain
 }
 
 func (s *sieve) share(rows int) float64 {

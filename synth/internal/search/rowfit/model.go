@@ -108,7 +108,7 @@ func (f *fitter) buildDomain(ctx context.Context, dim *table.Dim) (*column.Domai
 			if other, err := f.domain(ctx, origin); err != nil {
 				return nil, err
 			} else if other != nil {
-				spec.Partners = append(spec.Partners, column.Partner{Domain: other, SQL: p.sql})
+				spec.Partners = append(spec.Partners, column.Partner{Domain: other, SQL: p.sql, Within: p.within})
 			}
 		}
 	}

@@ -33,8 +33,9 @@ type need struct {
 }
 
 type partner struct {
-	field table.Field
-	sql   string
+	field  table.Field
+	sql    string
+	within bool
 }
 
 func (f *fitter) needOf(dim *table.Dim) *need {
@@ -227,7 +228,7 @@ func (f *fitter) noteCondition(e *view.Expr, asked column.Predicate) {
 		for _, own := range leaves {
 			for _, other := range leaves {
 				if f.noteJoin(f.field(own), f.field(other)); own != other && !own.Plain() && witness.TakesPart(own.SQL) {
-					f.notePartner(f.field(own), f.field(other), "("+own.SQL+") = ("+strings.ReplaceAll(other.SQL, column.Variable, column.PartnerVariable)+")")
+					f.notePartner(f.field(own), partner{f.field(other), "(" + own.SQL + ") = (" + strings.ReplaceAll(other.SQL, column.Variable, column.PartnerVariable) + ")", true})
 				}
 			}
 		}
@@ -261,16 +262,16 @@ func (f *fitter) noteEquation(e *view.Expr) {
 func (f *fitter) noteCall(e *view.Expr) {
 	for i := 0; i < 2 && len(e.Args) == 2; i++ {
 		sql := strings.NewReplacer(column.Argument(i), column.Variable, column.Argument(1-i), column.PartnerVariable).Replace(e.SQL)
-		f.notePartner(f.field(e.Args[i].Origin()), f.field(e.Args[1-i].Origin()), sql)
+		f.notePartner(f.field(e.Args[i].Origin()), partner{field: f.field(e.Args[1-i].Origin()), sql: sql})
 	}
 }
 
 // notePartner lets the later of two columns take values that pass a test against the earlier one's.
-func (f *fitter) notePartner(own, other table.Field, sql string) {
-	if own.Dim == nil || other.Dim == nil || own.Dim.Ref != nil || f.position[other.Dim.Table.Def] >= f.position[own.Dim.Table.Def] {
+func (f *fitter) notePartner(own table.Field, p partner) {
+	if own.Dim == nil || p.field.Dim == nil || own.Dim.Ref != nil || f.position[p.field.Dim.Table.Def] >= f.position[own.Dim.Table.Def] {
 		return
 	}
-	if n, p := f.needOf(own.Dim), (partner{other, sql}); !slices.Contains(n.partners, p) && len(n.partners) < maxJoined {
+	if n := f.needOf(own.Dim); !slices.Contains(n.partners, p) && len(n.partners) < maxJoined {
 		n.partners = append(n.partners, p)
 	}
 }
