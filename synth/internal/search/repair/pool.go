@@ -36,6 +36,9 @@ const (
 // stepsPerItem bounds the search for a pool whose rows are costly to tell.
 const stepsPerItem = 100
 
+// largestPool bounds the rows that are drawn at once.
+const largestPool = 1 << 18
+
 type poolKey struct {
 	occurrence *livecount.Occurrence
 	pick       pick
@@ -113,7 +116,7 @@ func (p *pool) spend() {
 
 func (s *search) fill(p *pool) {
 	if p.drawnAt >= 0 {
-		p.want = min(2*p.want, 1<<18)
+		p.want = min(2*p.want, largestPool)
 	}
 	p.items, p.uses, p.effort, p.drawnAt = p.items[:0], 0, 0, s.accepted
 	own := p.occurrence.Factor(p.dim)
@@ -154,16 +157,18 @@ func (s *search) fill(p *pool) {
 // fillByMembers finds the spare rows and the codes that lack one. Where nearly each parent must have a child, chance seldom pairs the two.
 func (s *search) fillByMembers(p *pool, own *livecount.Factor) {
 	rows, members := s.state.Table.Rows, make([]bool, p.dim.Size())
+	twins := evenSample{items: p.items, most: 2 * largestPool}
 	for from := 0; from < rows; from += livecount.BlockRows {
 		s.rows = livecount.Passing(s.rows, from, min(from+livecount.BlockRows, rows), p.occurrence.Factors)
 		for _, row := range s.rows {
 			code := p.dim.Codes.Get(row)
 			if members[code] && p.pick == twinRow {
-				p.items = append(p.items, row)
+				twins.add(row)
 			}
 			members[code] = true
 		}
 	}
+	p.items = twins.items
 	for code := int32(1); int(code) < len(members) && p.pick == unusedCode; code++ {
 		if !members[code] && (own == nil || own.Weights[own.Classes.Of.Get(code)] != 0) {
 			p.items = append(p.items, code)
