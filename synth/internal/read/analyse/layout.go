@@ -26,24 +26,30 @@ type Layout struct {
 	Strays int64
 	// seen is the number of rows in the scan that told the Run.
 	seen float64
+	// orderly is that number for Scanned, and jumbled for the Jitter.
+	orderly, jumbled float64
 }
 
-// With adds what another scan told. One that found the rows in order overrules a guess that they stray,
-// and the run of one that read far more rows overrules the other's.
+// With adds what another scan told. One that found the rows in order overrules a guess that they stray, unless that rests on far more rows.
+// The run of one that read far more rows overrules the other's.
 func (l Layout) With(other Layout) Layout {
-	if l.Scanned && !other.Scanned {
-		other.Jitter = 0
-	} else if other.Scanned && !l.Scanned {
-		l.Jitter = 0
-	}
 	const farMore = 10
+	if other.jumbled <= farMore*l.orderly {
+		other.Jitter, other.jumbled = 0, 0
+	}
+	if l.jumbled <= farMore*other.orderly {
+		l.Jitter, l.jumbled = 0, 0
+	}
 	if l.seen > farMore*other.seen {
 		other.Run = 0
 	} else if other.seen > farMore*l.seen {
 		l.Run = 0
 	}
 	strays := min(cmp.Or(l.Strays, other.Strays), cmp.Or(other.Strays, l.Strays))
-	return Layout{max(l.Run, other.Run), max(l.Jitter, other.Jitter), l.InOrder || other.InOrder, l.Scanned || other.Scanned, strays, max(l.seen, other.seen)}
+	return Layout{
+		Run: max(l.Run, other.Run), Jitter: max(l.Jitter, other.Jitter), InOrder: l.InOrder || other.InOrder, Scanned: l.Scanned || other.Scanned, Strays: strays,
+		seen: max(l.seen, other.seen), orderly: max(l.orderly, other.orderly), jumbled: max(l.jumbled, other.jumbled),
+	}
 }
 
 func (a *analyser) noteLayout(column *catalog.Column, found Layout) {
@@ -55,6 +61,13 @@ func correlationOf(column *catalog.Column) float64 {
 		return math.Abs(float64(numbers[0]))
 	}
 	return 0
+}
+
+// widestShuffle returns the largest share of a table over which a column's rows can be shuffled, by its correlation.
+// Shuffling within a share s takes s squared from that.
+func widestShuffle(column *catalog.Column) float64 {
+	const margin, precision = 2, 1e-7
+	return margin * math.Sqrt(max(1-correlationOf(column), 0)+precision)
 }
 
 // heapVisits returns about how many heap pages a scan of a btree visited, and the columns by which it read them:
@@ -183,7 +196,7 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 	}
 	scanned := n.Type == "Index Scan" && visits < rows/10
 	if scanned {
-		a.noteLayout(keys[0], Layout{Scanned: true})
+		a.noteLayout(keys[0], Layout{Scanned: true, orderly: rows})
 	}
 	// A bitmap visits a page once. So does an index scan, among the rows of one value.
 	together, perPage, correlation := rows/n.Loops, size/pages, correlationOf(keys[0])
@@ -226,10 +239,16 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 		for stretch < min(pages, 4*together+16) && reached() < visits {
 			stretch *= 1.2
 		}
-		for i, key := range keys {
-			if correlationOf(key) > 0.5 && (i == 0 || visits > rows/together*pagesOf(together, stretch) || visits > rows/2) {
-				a.noteLayout(key, Layout{Jitter: int64(math.Ceil(stretch * perPage)), Scanned: scanned && i == 0})
-			}
+		found := Layout{Jitter: int64(math.Ceil(stretch * perPage)), jumbled: rows}
+		if len(keys) > 1 && correlationOf(keys[1]) > 0.5 && (visits > rows/together*pagesOf(together, stretch) || visits > rows/2) &&
+			(correlation <= 0.5 || stretch <= max(2, widestShuffle(keys[1])*pages)) {
+			a.noteLayout(keys[1], found)
+		}
+		if scanned { // its own finding of order does not speak against it
+			found.jumbled = math.Inf(1)
+		}
+		if correlation > 0.5 {
+			a.noteLayout(keys[0], found)
 		}
 	}
 }
