@@ -223,7 +223,7 @@ func (a *analyser) readLayout(n *plan.Node, table *catalog.Table) {
 		gaps = 0
 	}
 	switch {
-	case visits < 0.7*expected:
+	case visits < closerThanChance*expected:
 		run := runFor(1 - 0.99*correlation)
 		if a.noteLayout(keys[0], run); len(keys) > 1 && correlationOf(keys[1]) <= 0.9 && size/max(keys[0].Stats.DistinctIn(size), 1) > perPage {
 			a.noteLayout(keys[1], run) // it orders the many pages of each value of the first

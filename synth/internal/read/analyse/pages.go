@@ -16,6 +16,8 @@ const (
 	manyRows = 200_000
 	// pageSlack allows for rows that pack differently, and for buffers that are not the heap's.
 	pageSlack = 0.2
+	// Below closerThanChance times the pages that a correlation explains, like values must lie together.
+	closerThanChance = 0.7
 	// btreeFanOut is about how many children an inner page of an index on numbers has.
 	btreeFanOut = 285
 )
@@ -66,7 +68,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		if m.low, m.high = a.distinctVisits(n, table); s.repeats != 1 || m.high == 0 {
 			return
 		}
-		if !sharesRows(n) && !a.correlated(n) { // each run met the same pages
+		if !sharesRows(n) && !a.correlated(a.beforeFilter(n)) { // each run met the same pages
 			m.low, m.high = math.Floor(m.low/n.Loops), math.Ceil(m.high/n.Loops)
 		}
 	case n.Type != "Index Scan" || index == nil || n.IndexCond+index.Predicate == "" || index.Method != "btree" || buffers == 0:
@@ -74,7 +76,7 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	case buffers < rowsRead(n)/2:
 		// Where real pages begin is not known, so lone pages would each touch two. Stretches of pages are counted instead.
 		stretch = math.Ceil(min(buffers/4, 16))
-		m.high = math.Ceil(buffers / stretch)
+		m.high = math.Ceil(buffers/stretch + a.lonePages(n, table))
 		if last := index.Keys[len(index.Keys)-1]; len(index.Keys) > 1 && last.Column != "" && buffers < rowsRead(n)/10 {
 			a.noteLayout(table.Column(last.Column), Layout{InOrder: true})
 		}
@@ -92,6 +94,17 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		return keys
 	}
 	a.emit(a.beforeFilter(n), s, m)
+}
+
+// lonePages returns how many of an index scan's pages it met for the rows that, by their column's correlation, lie anywhere.
+// It returns 0 if the scan met too few pages for that.
+func (a *analyser) lonePages(n *plan.Node, table *catalog.Table) float64 {
+	if visits, keys, alone := a.heapVisits(n, table); alone {
+		if lone := pagesOf((1-correlationOf(keys[0]))*rowsRead(n), float64(table.Size.Pages)); visits >= closerThanChance*lone {
+			return min(lone, visits)
+		}
+	}
+	return 0
 }
 
 // distinctVisits returns the range of the different heap pages that each run of a repeated scan met, summed, or zeros if that says little.

@@ -1,0 +1,1 @@
+SELECT max(summary) FROM reports WHERE release = 25;

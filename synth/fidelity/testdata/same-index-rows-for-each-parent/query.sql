@@ -1,0 +1,1 @@
+SELECT s.id, (SELECT count(*) FROM sales WHERE store = s.id AND campaign = 60) FROM stores s;
