@@ -73,10 +73,12 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 		}
 	case n.Type != "Index Scan" || index == nil || n.IndexCond+index.Predicate == "" || index.Method != "btree" || buffers == 0:
 		return
+	case buffers < rowsRead(n)/2 && a.strayed(n, table):
+		m.high = math.Ceil(buffers * (1 + pageSlack))
 	case buffers < rowsRead(n)/2:
 		// Where real pages begin is not known, so lone pages would each touch two. Stretches of pages are counted instead.
 		stretch = math.Ceil(min(buffers/4, 16))
-		m.high = math.Ceil(buffers/stretch + a.lonePages(n, table))
+		m.high = math.Ceil(buffers / stretch)
 		if last := index.Keys[len(index.Keys)-1]; len(index.Keys) > 1 && last.Column != "" && buffers < rowsRead(n)/10 {
 			a.noteLayout(table.Column(last.Column), Layout{InOrder: true})
 		}
@@ -96,15 +98,14 @@ func (a *analyser) countPages(n *plan.Node, s scope) {
 	a.emit(a.beforeFilter(n), s, m)
 }
 
-// lonePages returns how many of an index scan's pages it met for the rows that, by their column's correlation, lie anywhere.
-// It returns 0 if the scan met too few pages for that.
-func (a *analyser) lonePages(n *plan.Node, table *catalog.Table) float64 {
-	if visits, keys, alone := a.heapVisits(n, table); alone {
-		if lone := pagesOf((1-correlationOf(keys[0]))*rowsRead(n), float64(table.Size.Pages)); visits >= closerThanChance*lone {
-			return min(lone, visits)
-		}
+// strayed reports whether an index scan met most of its pages for the rows that, by their column's correlation, lie anywhere.
+func (a *analyser) strayed(n *plan.Node, table *catalog.Table) bool {
+	visits, keys, alone := a.heapVisits(n, table)
+	if !alone {
+		return false
 	}
-	return 0
+	lone := pagesOf((1-correlationOf(keys[0]))*rowsRead(n), float64(table.Size.Pages))
+	return visits >= closerThanChance*lone && visits <= 2*lone
 }
 
 // distinctVisits returns the range of the different heap pages that each run of a repeated scan met, summed, or zeros if that says little.

@@ -82,6 +82,8 @@ func (a *analyser) visitInputs(n *plan.Node, children []*plan.Node, s scope) {
 		s.processes = float64(n.WorkersLaunched + 1)
 	case n.Type == "Memoize":
 		s = a.visitMemoize(n, children[0], s)
+	case n.OneTimeFilter != "" && len(children) == 1:
+		s = a.behindGate(n, children[0], s)
 	case n.RunCondition != "":
 		if shape := a.windowOf(n); shape == nil || shape.partitionKeys == 0 {
 			s.stopped = true // with no further partition to go on to, it ends at the first row that fails
