@@ -12,6 +12,8 @@ import (
 const (
 	// Layout is only fitted for tables of this many pages, and scans of this many rows.
 	fewPages, fewRows = 20, 100
+	// The scans of many partitions add up, so fewer rows count in each.
+	fewPartitionRows = 25
 	// Beyond manyRows, the rows that the search moves are too few to undo a run.
 	manyRows = 200_000
 	// pageSlack allows for rows that pack differently, and for buffers that are not the heap's.
@@ -48,7 +50,7 @@ func addWorkersBlocks(n *plan.Node, processes float64) {
 // countPages records over how many heap pages a scan's rows lay.
 func (a *analyser) countPages(n *plan.Node, s scope) {
 	table, err := a.schema.scanned(n)
-	if err != nil || rowsRead(n) < fewRows {
+	if err != nil || rowsRead(n) < fewRows && (len(table.Parents) == 0 || rowsRead(n) < fewPartitionRows) {
 		return
 	}
 	if a.limitStrays(n, table); table.Size.Pages < fewPages {

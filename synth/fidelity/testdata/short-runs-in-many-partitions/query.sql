@@ -1,0 +1,1 @@
+SELECT max(page) FROM clicks WHERE session = 42;
