@@ -140,18 +140,16 @@ func (s *search) fill(p *pool) {
 	blocks := (rows + blockRows - 1) / blockRows
 	stride := coprime(blocks)
 	steps := s.state.Steps()
-	spent := func() bool { return s.state.Steps()-steps > stepsPerItem*int64(p.want) }
-	for i, block := 0, s.random.IntN(blocks); i < blocks && len(p.items) < p.want && !spent(); i, block = i+1, (block+stride)%blocks {
+	for i, block := 0, s.random.IntN(blocks); i < blocks && len(p.items) < p.want; i, block = i+1, (block+stride)%blocks {
 		s.rows = livecount.Passing(s.rows, block*blockRows, min((block+1)*blockRows, rows), factors)
 		for _, row := range s.rows {
 			if wanted(row) {
 				p.items = append(p.items, row)
 			}
-			if len(p.items) > 0 && spent() {
-				break
-			}
 		}
-		p.effort += blockRows
+		if p.effort += blockRows; s.state.Steps()-steps > stepsPerItem*int64(p.want) {
+			break
+		}
 	}
 	p.effort += s.state.Steps() - steps
 }
