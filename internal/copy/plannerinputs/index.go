@@ -99,7 +99,7 @@ func (b *indexBuild) at(ctx context.Context, factor int) error {
 
 // fit relies on a btree's leaves being about inversely proportional to its fillfactor.
 func (b *indexBuild) fit(ctx context.Context, factor int, want int64) error {
-	for build := 1; ; build++ {
+	for build, former := 1, int64(0); ; build++ {
 		if err := b.at(ctx, factor); err != nil {
 			return err
 		}
@@ -107,6 +107,7 @@ func (b *indexBuild) fit(ctx context.Context, factor int, want int64) error {
 		if err != nil {
 			return err
 		}
+		b.db.Log.Debug("indexed", "index", b.name, "fillfactor", factor, "pages", pages, "of", want)
 		ratio := leaves(pages) / leaves(want)
 		next := min(max(int(math.Ceil(float64(factor)*ratio*tolerated)), 1), 100)
 		switch {
@@ -114,9 +115,11 @@ func (b *indexBuild) fit(ctx context.Context, factor int, want int64) error {
 			return nil
 		case pages > want && (factor == 100 || want >= largeIndex && ratio <= tolerated || build > maxBuilds):
 			return nil
+		case pages > want && pages == former: // few long lists of rows fill a page, so small steps change nothing
+			next = 100
 		case pages > want:
 			next = min(next+build-1, 100)
 		}
-		factor = next
+		factor, former = next, pages
 	}
 }
