@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"math"
 	"math/bits"
-	"runtime"
 	"slices"
-	"sync"
 
 	"github.com/pgrepro/pgrepro/internal/record/catalog"
 	"github.com/pgrepro/pgrepro/synth/internal/model/column"
@@ -195,23 +193,20 @@ func (d *Dim) Place() {
 		}
 	}
 	ranks := newRanking(d.Order, int64(d.Table.Rows), int64(d.Counts[0]))
-	var workers sync.WaitGroup
-	for rows, part, parts := int64(d.Table.Rows), int64(0), int64(runtime.GOMAXPROCS(0)); part < parts; part++ {
-		workers.Go(func() {
-			// The ranks of a batch come first, so that the reads which miss the cache can overlap.
-			var batch [rowsPerBatch]int32
-			for from, end := rows*part/parts, rows*(part+1)/parts; from < end; from += rowsPerBatch {
-				places := batch[:min(rowsPerBatch, end-from)]
-				for i := range places {
-					places[i] = int32(ranks.rank(from + int64(i)))
-				}
-				for i, place := range places {
-					d.Codes.Set(int32(from)+int32(i), sorted.Get(place))
-				}
+	InParts(d.Table.Rows, func(from, end int32) {
+		// The ranks of a batch come first, so that the reads which miss the cache can overlap.
+		var batch [rowsPerBatch]int32
+		for from < end {
+			places := batch[:min(rowsPerBatch, end-from)]
+			for i := range places {
+				places[i] = int32(ranks.rank(int64(from) + int64(i)))
 			}
-		})
-	}
-	workers.Wait()
+			for _, place := range places {
+				d.Codes.Set(from, sorted.Get(place))
+				from++
+			}
+		}
+	})
 	d.Counts, d.Placed = nil, true
 }
 

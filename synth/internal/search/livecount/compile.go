@@ -36,7 +36,7 @@ type compiler struct {
 
 	indexes    map[indexID]*index
 	byDim      map[*table.Dim][]*index // of the changing table
-	memos      map[memoKey][]uint8
+	memos      map[memoKey]*memo
 	slots      map[[2]*float64]*[]int32 // by the values of a probe and of a key
 	keyValues  map[*float64][]float64   // values with the stand-in for NULL
 	results    map[string]*results[float64]
@@ -45,6 +45,8 @@ type compiler struct {
 	snapshots  []*snapshot
 	boundaries map[string]*boundary
 	answers    map[*column.Function]map[uint64]float64
+	// inPass is set during a pass over all rows, in which none changes.
+	inPass bool
 	// inTrial is set while a change is measured, and lost if the server could not be asked.
 	inTrial bool
 	lost    error
@@ -61,6 +63,7 @@ type compiler struct {
 	epoch uint64
 	// steps counts the rows visited. Loops give up beyond limit.
 	steps, limit int64
+	patience     int64
 	// heldSteps counts those of the values that are held, which no one row is charged for.
 	heldSteps int64
 	// err is the first failure since it was last cleared.

@@ -79,8 +79,21 @@ func (x *index) build() {
 	for i := range x.head {
 		x.head[i] = -1
 	}
-	for row := int32(x.table.Rows) - 1; row >= 0; row-- {
-		x.link(row)
+	// The slots come first. The loop that links is then so short that its misses of the cache overlap.
+	findSlots := func(from, to int32) {
+		for row := from; row < to; row++ {
+			x.next[row] = x.slotOf(row)
+		}
+	}
+	if x.sieve == nil {
+		table.InParts(x.table.Rows, findSlots)
+	} else {
+		findSlots(0, int32(x.table.Rows))
+	}
+	for row, slot := range slices.Backward(x.next) {
+		if slot >= 0 {
+			x.head[slot], x.next[row] = int32(row), x.head[slot]
+		}
 	}
 	for _, first := range x.head {
 		if first >= 0 {

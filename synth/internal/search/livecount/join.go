@@ -116,41 +116,18 @@ func (c *compiler) join(b *view.Block, s scope, g goal) number {
 // factor compiles one component. The result may be NULL, which callers take as zero.
 func (c *compiler) factor(part *view.Block, s scope, existence bool) number {
 	var count number
+	held := len(c.snapshots)
 	if len(part.Sources) == 0 {
 		count = c.expr(part.Exprs()[0], s)
 	} else {
 		count = c.loop(part, s, goal{any: existence})
 	}
 	dim, source := c.soleDim(part)
-	if dim == nil || len(part.Tables()) == 0 || c.reads(part) || dim.Size() > dim.Table.Rows/2 {
+	// Each count takes its held values again in its own time, so two cannot share what depends on them.
+	if dim == nil || len(part.Tables()) == 0 || dim.Size() > dim.Table.Rows/2 || c.reads(part) && len(c.snapshots) > held {
 		return count
 	}
-	// Many rows share each code, so a small whole count is worked out once per code, and kept plus one.
-	key := memoKey{dim, part.Key(), existence}
-	if c.memos[key] == nil {
-		c.memos[key] = table.Array[uint8](dim.Size())
-	}
-	known, row := c.memos[key], s[source]
-	return func() float64 {
-		entry := &known[dim.Codes.Get(*row)]
-		if *entry > 0 {
-			return float64(*entry - 1)
-		}
-		value := count()
-		if !(value > 0) {
-			value = 0
-		}
-		if c.steps <= c.limit && value < math.MaxUint8 && value == math.Floor(value) {
-			*entry = uint8(value) + 1
-		}
-		return value
-	}
-}
-
-type memoKey struct {
-	dim       *table.Dim
-	part      string
-	existence bool
+	return c.memoised(memoKey{dim, part.Key(), existence}, !c.reads(part), s[source], count)
 }
 
 // soleDim returns the one dimension of one outer source on which a component depends, or nil.

@@ -1,22 +1,38 @@
 package livecount
 
-// BlockRows is how many rows Passing is best given at a time.
+import (
+	"cmp"
+	"slices"
+)
+
+// BlockRows is how many rows a Filter is best given at a time.
 const BlockRows = 1024
 
-// Passing lists the rows in [from, to) that pass all the factors. It overwrites rows.
-func Passing(rows []int32, from, to int, factors []*Factor) []int32 {
-	rows = rows[:0]
-	for row := from; row < to; row++ {
-		rows = append(rows, int32(row))
-	}
+// Filter finds the rows that pass some factors.
+type Filter []*Factor
+
+// NewFilter puts first the factors that fewest codes pass, so that the others' columns are read for few rows.
+func NewFilter(factors []*Factor) Filter {
 	for _, f := range factors {
+		f.markPassing()
+	}
+	return slices.SortedFunc(slices.Values(factors), func(a, b *Factor) int { return cmp.Compare(a.passingShare, b.passingShare) })
+}
+
+// Passing lists the rows in [from, to) that pass. It overwrites rows.
+func (filter Filter) Passing(rows []int32, from, to int) []int32 {
+	rows = slices.Grow(rows[:0], to-from)[:to-from]
+	for i := range rows {
+		rows[i] = int32(from + i)
+	}
+	for _, f := range filter {
 		switch codes := &f.Classes.Dim.Codes; {
 		case codes.Small != nil:
-			rows = sift(rows, codes.Small, f.passingCodes())
+			rows = sift(rows, codes.Small, f.passing)
 		case codes.Medium != nil:
-			rows = sift(rows, codes.Medium, f.passingCodes())
+			rows = sift(rows, codes.Medium, f.passing)
 		default:
-			rows = sift(rows, codes.Large, f.passingCodes())
+			rows = sift(rows, codes.Large, f.passing)
 		}
 	}
 	return rows
@@ -33,15 +49,18 @@ func sift[Code uint8 | uint16 | uint32](rows []int32, codes []Code, passing bits
 	return rows[:kept]
 }
 
-// passingCodes has a bit for each code. Unlike the codes' classes, that fits the processor's cache.
-func (f *Factor) passingCodes() bitset {
-	if f.passing == nil {
-		f.passing = make(bitset, f.Classes.Dim.Size()/64+1)
-		for code := range f.Classes.Dim.Size() {
-			if f.Weights[f.Classes.Of.Get(int32(code))] != 0 {
-				f.passing.set(code)
-			}
+// markPassing sets a bit for each code that passes. Unlike the codes' classes, that fits the processor's cache.
+func (f *Factor) markPassing() {
+	if f.passing != nil {
+		return
+	}
+	codes, passed := f.Classes.Dim.Size(), 0
+	f.passing = make(bitset, codes/64+1)
+	for code := range codes {
+		if f.Weights[f.Classes.Of.Get(int32(code))] != 0 {
+			f.passing.set(code)
+			passed++
 		}
 	}
-	return f.passing
+	f.passingShare = float64(passed) / float64(codes)
 }

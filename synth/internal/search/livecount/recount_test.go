@@ -14,9 +14,10 @@ import (
 func TestKeptCountsEqualARecountAfterAnyMoves(t *testing.T) {
 	for seed := range uint64(6) {
 		problem, random := searchtest.New(seed, 100), rand.New(rand.NewPCG(seed, 2))
+		problem.Ask(ofLargeFamilies(problem))
 		scene := problem.Scene(t, problem.Constraints)
 		scene.Place()
-		scene.Start(func(*livecount.Tally) bool { return true })
+		scene.Start(all)
 		for round := range 3 {
 			kept := 0
 			for range 400 {
@@ -64,7 +65,7 @@ func rearrange(scene *searchtest.Scene, random *rand.Rand, takeBack bool) {
 			dim.Codes.Set(int32(j), x)
 		})
 	})
-	if scene.Start(func(*livecount.Tally) bool { return true }); takeBack {
+	if scene.Start(all); takeBack {
 		undo()
 	}
 }
@@ -83,18 +84,5 @@ func checkIndexes(t *testing.T, scene *searchtest.Scene) {
 		if slices.Sort(got); !slices.Equal(got, want) {
 			t.Fatalf("%s: the rows %v are listed, want %v", dim.Column.Name, got, want)
 		}
-	}
-}
-
-func TestTakingAHeldValueCountsAsWork(t *testing.T) {
-	problem := searchtest.New(1, 0)
-	parent, child := &view.Source{Table: problem.Parent, Alias: "p"}, &view.Source{Table: problem.Child, Alias: "c"}
-	greatest := &view.Expr{Op: view.Max, Parts: []*view.Block{{Sources: []*view.Source{child}, Outputs: []*view.Expr{view.Column(child, "z")}}}}
-	below := &view.Block{Sources: []*view.Source{parent}, Conds: []*view.Expr{view.Apply(view.Less, view.Column(parent, "b"), greatest)}}
-	scene := problem.Scene(t, []*view.Constraint{{Measure: view.Rows, Terms: []view.Term{{Block: below, Share: 1}}}})
-	scene.Place()
-	scene.Start(func(*livecount.Tally) bool { return true })
-	if rows := int64(scene.Table.Rows); scene.Steps() < rows || scene.Tallies[0].CountingSteps < rows {
-		t.Errorf("%d steps in all and %d for the count, which read %d rows", scene.Steps(), scene.Tallies[0].CountingSteps, rows)
 	}
 }

@@ -50,9 +50,9 @@ type State struct {
 // NewState starts on a table whose dimensions are modelled but need not be placed.
 func NewState(ctx context.Context, oracle *column.Oracle, tables map[*catalog.Table]*table.Table, changing *table.Table) *State {
 	return &State{Table: changing, counts: map[*Tally]bool{}, changed: map[*table.Dim]int64{}, compiler: compiler{
-		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1,
+		ctx: ctx, oracle: oracle, tables: tables, changing: changing, epoch: 1, patience: mostPatience,
 		indexes: map[indexID]*index{}, byDim: map[*table.Dim][]*index{}, slots: map[[2]*float64]*[]int32{},
-		constants: map[string]float64{}, memos: map[memoKey][]uint8{}, results: map[string]*results[float64]{}, keyValues: map[*float64][]float64{}, boundaries: map[string]*boundary{},
+		constants: map[string]float64{}, memos: map[memoKey]*memo{}, results: map[string]*results[float64]{}, keyValues: map[*float64][]float64{}, boundaries: map[string]*boundary{},
 		lists: map[string]*byValue{}, answers: map[*column.Function]map[uint64]float64{},
 	}}
 }
@@ -186,7 +186,9 @@ func (s *State) countTerms(terms []*term, sign int32) {
 			held.get() // now, and not in the middle of a trial
 		}
 		sum, steps := 0.0, s.steps
+		s.inPass = true
 		done := s.eachAnchor(t, func(row int32) { sum += t.value(row) })
+		s.inPass = false
 		if s.steps += int64(t.anchor.Rows) / rowsPerStep; !t.measured {
 			t.measured, t.tally.rowSteps, t.tally.CountingSteps = true, t.tally.rowSteps+s.steps-steps, t.tally.CountingSteps+s.Steps()-began
 		}
@@ -204,15 +206,15 @@ func (s *State) countTerms(terms []*term, sign int32) {
 
 // eachAnchor visits the anchor rows that no factor rules out. It gives up as soon as that promises to cost too much.
 func (s *State) eachAnchor(t *term, visit func(row int32)) (done bool) {
-	var factors []*Factor
+	var filter Filter
 	if t.own != nil {
-		factors = t.own.Factors
+		filter = NewFilter(t.own.Factors)
 	}
 	start, allowance, rows := s.steps, s.allowance(t.block), make([]int32, 0, BlockRows)
 	for from := 0; from < t.anchor.Rows; from += BlockRows {
 		to := min(from+BlockRows, t.anchor.Rows)
 		s.limit = start + paced(allowance, to, t.anchor.Rows)
-		for _, row := range Passing(rows, from, to, factors) {
+		for _, row := range filter.Passing(rows, from, to) {
 			visit(row)
 		}
 		if s.steps > s.limit {

@@ -49,6 +49,12 @@ func (c *compiler) hold(e *view.Expr, compute func() []float64) *snapshot {
 	return s
 }
 
+// mostPatience is what counting may take beyond ten visits to each row.
+const mostPatience = 30_000_000
+
+// Bear lowers what a count may take, beyond ten visits to each row, before it is given up.
+func (s *State) Bear(steps int64) { s.patience = min(steps, mostPatience) }
+
 // allowance is how many rows one evaluation of the blocks may visit. Naming a large table many times earns no more than twice.
 func (c *compiler) allowance(blocks ...*view.Block) int64 {
 	all, largest := 0, 0
@@ -57,7 +63,7 @@ func (c *compiler) allowance(blocks ...*view.Block) int64 {
 			all, largest = all+c.tables[def].Rows, max(largest, c.tables[def].Rows)
 		}
 	}
-	return 30_000_000 + 10*int64(min(all, 2*largest))
+	return c.patience + 10*int64(min(all, 2*largest))
 }
 
 func (c *compiler) subquery(e *view.Expr, s scope) number {

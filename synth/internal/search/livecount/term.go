@@ -58,7 +58,9 @@ type Factor struct {
 	Classes *Classes
 	Weights []float64 // by class
 	parts   []int
-	passing bitset
+
+	passing      bitset
+	passingShare float64
 }
 
 // Weight returns the factor for a row.

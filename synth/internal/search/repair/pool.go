@@ -33,8 +33,8 @@ const (
 	adjacentCode // a code that a neighbour might have, in a column that is in physical order
 )
 
-// stepsPerItem bounds the search for a pool whose rows are costly to tell.
-const stepsPerItem = 100
+// stepsPerItem bounds the search for a pool whose rows are costly to tell. It ends with a block of rows, or within one after stepsPerFill.
+const stepsPerItem, stepsPerFill = 100, 4_000_000
 
 // largestPool bounds the rows that are drawn at once.
 const largestPool = 1 << 18
@@ -136,15 +136,18 @@ func (s *search) fill(p *pool) {
 	}
 	// Blocks are small, so that the changes do not gather in a few places of the heap.
 	const blockRows = 64
-	rows, wanted := s.state.Table.Rows, s.test(p, own)
+	rows, filter, wanted := s.state.Table.Rows, livecount.NewFilter(factors), s.test(p, own)
 	blocks := (rows + blockRows - 1) / blockRows
 	stride := coprime(blocks)
 	steps := s.state.Steps()
 	for i, block := 0, s.random.IntN(blocks); i < blocks && len(p.items) < p.want; i, block = i+1, (block+stride)%blocks {
-		s.rows = livecount.Passing(s.rows, block*blockRows, min((block+1)*blockRows, rows), factors)
+		s.rows = filter.Passing(s.rows, block*blockRows, min((block+1)*blockRows, rows))
 		for _, row := range s.rows {
 			if wanted(row) {
 				p.items = append(p.items, row)
+			}
+			if s.state.Steps()-steps > max(stepsPerFill, stepsPerItem*int64(p.want)) {
+				break
 			}
 		}
 		if p.effort += blockRows; s.state.Steps()-steps > stepsPerItem*int64(p.want) {
@@ -157,9 +160,9 @@ func (s *search) fill(p *pool) {
 // fillByMembers finds the spare rows and the codes that lack one. Where nearly each parent must have a child, chance seldom pairs the two.
 func (s *search) fillByMembers(p *pool, own *livecount.Factor) {
 	rows, members := s.state.Table.Rows, make([]bool, p.dim.Size())
-	twins := evenSample{items: p.items, most: 2 * largestPool}
+	twins, filter := evenSample{items: p.items, most: 2 * largestPool}, livecount.NewFilter(p.occurrence.Factors)
 	for from := 0; from < rows; from += livecount.BlockRows {
-		s.rows = livecount.Passing(s.rows, from, min(from+livecount.BlockRows, rows), p.occurrence.Factors)
+		s.rows = filter.Passing(s.rows, from, min(from+livecount.BlockRows, rows))
 		for _, row := range s.rows {
 			code := p.dim.Codes.Get(row)
 			if members[code] && p.pick == twinRow {

@@ -170,6 +170,8 @@ func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.T
 	former := t.Snapshot()
 	t.Detach()
 	state := livecount.NewState(ctx, f.oracle, f.tables, t)
+	// From this side a count may take far longer than it did from the other, and than the visit is worth.
+	state.Bear(int64(v.worth) + v.counting + leastVisit)
 	slices.SortStableFunc(v.counted, bySize)
 	twins := make([]*livecount.Tally, len(v.counted))
 	for i, tally := range v.counted {
@@ -200,6 +202,7 @@ func (f *fitter) makeVisit(ctx context.Context, v visit, blocks map[*livecount.T
 	}
 	for i, twin := range twins {
 		tally := v.counted[i]
+		f.Log.Debug("counted", "count", twin.Count, "miss", twin.Miss(), "steps", twin.CountingSteps, "of", twin.Constraint, "error", twin.Err)
 		if v.effort[tally] = twin.CountingSteps; twin.Err != nil {
 			v.record[tally.Constraint] = 0
 			continue

@@ -15,7 +15,7 @@ import (
 )
 
 // fitVersion is raised whenever a seed comes to give other rows, so that no copy or set of shards mixes two fits.
-const fitVersion = 6
+const fitVersion = 7
 
 // Fingerprint identifies everything that decides the rows. Counts of calls, which go on growing, do not.
 func (j *Job) Fingerprint() string {
