@@ -44,6 +44,9 @@ type pursuit struct {
 	rowsPerMiss float64
 	// firstMiss is the miss at the first window, and lastMiss that after the last.
 	firstMiss, lastMiss float64
+	// mark is the miss after the last clear change, and markedAt what had been spent by then.
+	mark     float64
+	markedAt int64
 	// mostWorth is the most that it was ever worth, which bounds its effort however well it seems to get on.
 	mostWorth float64
 	// aim is the range to return to, while a narrower one is pursued.
@@ -90,7 +93,7 @@ func (p *pursuit) promise() float64 {
 	worth := p.worth()
 	p.mostWorth = max(p.mostWorth, worth)
 	switch promise := worth / p.remaining(); {
-	case float64(p.spent) > 2*p.mostWorth+polish, p.exhausted():
+	case float64(p.spent) > 2*p.mostWorth+polish, p.exhausted(), p.stalled():
 	case promise >= 1:
 		return promise
 	case p.chooser == nil, p.owed > 0, float64(p.spent)+p.remaining() < polish*p.Record.hope(p.tally):
@@ -114,6 +117,21 @@ func (p *pursuit) exhausted() bool {
 	return p.owed <= 0 && p.failed > perRow*p.state.Table.Rows+4*window
 }
 
+// stalled reports whether the miss has hardly moved for long, and for longer than it took to get there.
+// Changes may be kept all the while, which only shift rows between groups or are undone by a held value.
+func (p *pursuit) stalled() bool {
+	const least, perRow = 4_000_000, 50
+	return p.spent-p.markedAt > max(least+perRow*int64(p.state.Table.Rows), p.markedAt)
+}
+
+// account takes note of a window that began at that effort.
+func (p *pursuit) account(began int64) {
+	p.spent, p.lastMiss, p.retryAt = p.spent+p.effort()-began, p.miss(), p.accepted
+	if p.lastMiss < 0.97*p.mark || p.lastMiss > 2*p.mark {
+		p.mark, p.markedAt = p.lastMiss, p.spent
+	}
+}
+
 func (p *pursuit) worth() float64 { return p.Record.Worth(p.tally, p.state.Table.Rows) }
 
 // reconsider grants another window to a count that was given up, as long as that adds little to its effort.
@@ -126,7 +144,7 @@ func (p *pursuit) reconsider() {
 // advance makes one window of proposals, and grows bolder if they did too little.
 func (p *pursuit) advance() {
 	began := p.effort()
-	defer func() { p.spent, p.lastMiss, p.retryAt = p.spent+p.effort()-began, p.miss(), p.accepted }()
+	defer p.account(began)
 	if began >= p.refreshAt { // the miss may be only that of a value held too long
 		p.state.RefreshTally(p.tally)
 		p.refreshAt = p.effort() + 10*(p.effort()-began)
