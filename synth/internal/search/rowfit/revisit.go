@@ -37,6 +37,8 @@ type openTable struct {
 	// leverage guesses how much it can do for each: a table of a few rows can make only large changes.
 	leverage map[*livecount.Tally]float64
 	visits   int
+	// given is set while Ready has its present rows.
+	given bool
 }
 
 // revisit goes back to the open tables that a missed count reads, now with every count that reads them, and to the most promising first.
@@ -46,11 +48,15 @@ func (f *fitter) revisit(ctx context.Context) (changed bool, err error) {
 	f.freezeKeys()
 	f.setbacks = map[*livecount.Tally]int{}
 	open, blocks := f.openTables()
-	for f.budget.left() > 0 {
-		var best visit
-		for _, t := range open {
-			if v := f.planVisit(t); v.promise() > max(best.promise(), 1) && v.counting < f.budget.left() {
-				best = v
+	for {
+		best, resting := f.nextVisit(open)
+		// The server loads those that are probably final, while the visits go on.
+		for _, t := range resting {
+			if !t.given && (f.Drafts || best.openTable == nil) {
+				differs, err := f.handOver(t)
+				if changed = changed || differs; err != nil {
+					return false, err
+				}
 			}
 		}
 		if best.openTable == nil {
@@ -59,18 +65,34 @@ func (f *fitter) revisit(ctx context.Context) (changed bool, err error) {
 		if err := f.makeVisit(ctx, best, blocks); err != nil {
 			return false, err
 		}
+		best.given = false
 	}
 	for _, t := range open {
 		t.Forget()
-		if draft, given := f.drafts.LoadAndDelete(t.Def); given && t.SameRows(draft.(*table.Table)) {
-			continue
-		}
-		if err := f.Ready(t.Dataset()); err != nil {
-			return false, err
-		}
-		changed = true
+		f.drafts.Delete(t.Def)
 	}
 	return changed, nil
+}
+
+// nextVisit returns the most promising visit, if there is one, and the tables that are worth none.
+func (f *fitter) nextVisit(open []*openTable) (best visit, resting []*openTable) {
+	for _, t := range open {
+		if v := f.planVisit(t); v.promise() <= 1 || v.counting >= f.budget.left() {
+			resting = append(resting, t)
+		} else if v.promise() > best.promise() {
+			best = v
+		}
+	}
+	return best, resting
+}
+
+// handOver gives a table to Ready if it differs from its last draft, and reports whether it does.
+func (f *fitter) handOver(t *openTable) (bool, error) {
+	t.given = true
+	if draft, given := f.drafts.Load(t.Def); given && t.SameRows(draft.(*table.Table)) {
+		return false, nil
+	}
+	return true, f.giveDraft(t.Table)
 }
 
 // openTables also returns the first slice's part of each count.

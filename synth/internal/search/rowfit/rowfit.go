@@ -159,9 +159,14 @@ func (f *fitter) finishTable(ctx context.Context, task *task) error {
 	case !f.staysOpen(t.Def):
 		return f.Ready(t.Dataset())
 	case f.Drafts && !task.missed:
-		draft := t.Snapshot()
-		f.drafts.Store(t.Def, draft)
-		return f.Ready(draft.Dataset())
+		return f.giveDraft(t)
 	}
 	return nil
+}
+
+// giveDraft hands a table over as it is now.
+func (f *fitter) giveDraft(t *table.Table) error {
+	draft := t.Snapshot()
+	f.drafts.Store(t.Def, draft)
+	return f.Ready(draft.Dataset())
 }
