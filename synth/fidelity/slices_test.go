@@ -1,6 +1,7 @@
 package fidelity
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -83,6 +84,30 @@ func TestSlicesKeepCountsKeysAndOrder(t *testing.T) {
 		query = "WITH log_ids AS (SELECT id FROM logs) " + query
 		if want, got := pgtest.Value[float64](t, original, query), pgtest.Value[float64](t, r.url, query); got < want-tolerance || got > want+tolerance {
 			t.Errorf("%s: the copy gives %.4f, production %.4f", query, got, want)
+		}
+	}
+}
+
+func TestAScanInTheOrderOfASlicedKeyStaysOnItsPages(t *testing.T) {
+	t.Parallel()
+	original := production(t, `
+CREATE TABLE parcels (id bigint PRIMARY KEY, grams int NOT NULL);
+CREATE TABLE stops (parcel_id bigint NOT NULL REFERENCES parcels, late boolean NOT NULL);
+INSERT INTO parcels SELECT i, i * 7 % 900 FROM generate_series(1, 150000) i;
+INSERT INTO stops SELECT 1 + i / 2, i % 7 = 0 FROM generate_series(0, 299999) i;
+CREATE INDEX ON stops (parcel_id);`)
+	captured := capturetest.Workload(t, original,
+		serial+"SELECT count(*) FROM parcels p JOIN stops s ON s.parcel_id = p.id WHERE p.grams < 300 AND s.late",
+		serial+"SELECT count(*) FROM parcels p JOIN stops s ON s.parcel_id = p.id WHERE p.id BETWEEN 70000 AND 70800 AND p.grams < 450 AND s.late",
+		serial+"SELECT count(*) FROM stops s WHERE NOT late AND parcel_id IN (SELECT id FROM parcels WHERE id > 91000 AND id < 91700 AND grams > 600)",
+		serial+"SELECT count(*) FROM parcels p WHERE grams > 100 AND EXISTS (SELECT FROM stops WHERE parcel_id = p.id AND parcel_id BETWEEN 30100 AND 30900 AND late)")
+	r := reproduce(t, captured, synth.Options{SliceRows: 250_000})
+	r.compare(t, 1.1)
+	for table, key := range map[string]string{"parcels": "id", "stops": "parcel_id"} {
+		query := fmt.Sprintf(`SELECT count(*) FILTER (WHERE page <> former) FROM (SELECT page, lag(page) OVER (ORDER BY %[2]s, ctid) former
+			FROM (SELECT ctid, %[2]s, (ctid::text::point)[0] page FROM %[1]s WHERE %[2]s BETWEEN 10000 AND 130000) placed) steps`, table, key)
+		if want, got := pgtest.Value[int64](t, original, query), pgtest.Value[int64](t, r.url, query); got > 2*want {
+			t.Errorf("a scan of %s changes page %d times, and production's %d", table, got, want)
 		}
 	}
 }

@@ -31,9 +31,10 @@ func TestSlicesTogetherAreTheDomain(t *testing.T) {
 			segments, rows, next = append(segments, s), rows+s.Rows, next+length
 		}
 		whole, holders := newDomain(nil, &foreign{}, segments), map[int64]int{}
+		stripe := rapid.Int64Range(1, 9).Draw(t, "stripe")
 		for index := range count {
 			slice, got := Slice{index, count}, int64(0)
-			part := whole.Slice(slice, unique)
+			part := whole.slice(slice, unique, stripe)
 			for _, run := range part.Runs() {
 				if got += run.Rows; run.First > 0 && run.Rows > 0 && (run.Rows < int64(run.Len) || unique && run.Rows != int64(run.Len)) {
 					t.Fatalf("slice %d has the run %+v", index, run)

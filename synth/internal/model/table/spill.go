@@ -11,10 +11,6 @@ import (
 	"github.com/pgrepro/pgrepro/synth/internal/model/column"
 )
 
-// stripeRows is how many rows of one slice lie together in the table. It is many pages' worth, so rows that
-// were fitted to share pages still do, and a tiny part of a slice, so a column in physical order stays so.
-const stripeRows = 1024
-
 // Spill keeps the finished slices of a table in a temporary file, as a few bytes for each value.
 // Once it has them all it is a dataset.Table, in which the slices take turns in stripes.
 type Spill struct {
@@ -110,6 +106,7 @@ func (s *Spill) Len() (rows int64) {
 
 // locate returns the slice and the row in it for a row of the table, and how many more of that slice follow.
 func (s *Spill) locate(row int64) (slice *spilled, at, run int64) {
+	const stripeRows = column.StripeRows
 	count := int64(len(s.slices))
 	striped := s.slices[count-1].rows / stripeRows * stripeRows // the last slice is the shortest
 	if row < striped*count {

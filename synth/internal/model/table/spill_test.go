@@ -10,7 +10,7 @@ import (
 
 func TestStripesGiveEachRowOfEachSliceOnceAndInOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		rows, count := rapid.Int64Range(1, 12*stripeRows).Draw(t, "rows"), rapid.Int64Range(2, 5).Draw(t, "slices")
+		rows, count := rapid.Int64Range(1, 12*column.StripeRows).Draw(t, "rows"), rapid.Int64Range(2, 5).Draw(t, "slices")
 		var s Spill
 		for i := range count {
 			s.slices = append(s.slices, spilled{rows: column.Slice{Index: i, Count: count}.Of(rows)})
@@ -21,7 +21,7 @@ func TestStripesGiveEachRowOfEachSliceOnceAndInOrder(t *testing.T) {
 			if at != next[slice] || run < 1 || at+run > slice.rows {
 				t.Fatalf("row %d starts %d rows at %d of a slice of %d, whose next is %d", row, run, at, slice.rows, next[slice])
 			}
-			run = min(run, rapid.Int64Range(1, 2*stripeRows).Draw(t, "read"))
+			run = min(run, rapid.Int64Range(1, 2*column.StripeRows).Draw(t, "read"))
 			next[slice], row = at+run, row+run
 		}
 	})

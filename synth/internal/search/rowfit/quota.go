@@ -93,12 +93,8 @@ func (f *fitter) sliceParts(ctx context.Context, block *view.Block, kind slicing
 	for i := range parts {
 		parts[i] = 1
 	}
-	for _, cond := range block.Conds {
-		dim := f.apartOrigin(cond)
-		if dim == nil {
-			continue
-		}
-		passing, err := f.passingBySlice(ctx, dim, cond.SQL)
+	for _, test := range f.apartTests(nil, block) {
+		passing, err := f.passingBySlice(ctx, f.apartOrigin(test), test.SQL)
 		if ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
@@ -114,6 +110,23 @@ func (f *fitter) sliceParts(ctx context.Context, block *view.Block, kind slicing
 		parts[i] /= total
 	}
 	return parts, nil
+}
+
+// apartTests appends a block's conditions on columns that are kept apart, those under EXISTS too.
+// It joins the ones on a column, since each end of a range lets in rows of all slices, and both together may not.
+func (f *fitter) apartTests(tests []*view.Expr, block *view.Block) []*view.Expr {
+	for _, cond := range block.Conds {
+		if cond.Op == view.Exists && len(cond.Parts) == 1 && cond.Correlated() {
+			tests = f.apartTests(tests, cond.Parts[0])
+		} else if f.apartOrigin(cond) == nil {
+			continue
+		} else if at := slices.IndexFunc(tests, func(test *view.Expr) bool { return test.Source == cond.Source && test.Column == cond.Column }); at >= 0 {
+			tests[at].SQL = "(" + tests[at].SQL + ") AND (" + cond.SQL + ")"
+		} else {
+			tests = append(tests, &view.Expr{Op: view.Leaf, Source: cond.Source, Column: cond.Column, SQL: cond.SQL})
+		}
+	}
+	return tests
 }
 
 // apartOrigin returns the column that a condition tests, if each of its values is in one slice only.
