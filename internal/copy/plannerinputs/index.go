@@ -16,9 +16,9 @@ const (
 	largeIndex = 2000
 	// A btree this near to its size, from below, is lengthened and not built again.
 	nearShare, nearPages = 0.95, 8
-	// tolerated is the excess for which a large btree is not built again.
-	tolerated = 1.005
-	maxBuilds = 3
+	// A large btree is not built again for an excess up to tolerated, nor if full pages would leave it hopeless times too large.
+	tolerated, hopeless = 1.005, 1.5
+	maxBuilds           = 3
 	// Below parallelPages, a table's other indexes use the cores better than workers on one index would.
 	parallelPages = 20_000
 	// threeLevels is a number of pages that no root can point to by itself.
@@ -113,7 +113,7 @@ func (b *indexBuild) fit(ctx context.Context, factor int, want int64) error {
 		switch {
 		case pages <= want && (ratio >= nearShare || want-pages <= nearPages || next >= factor || build >= maxBuilds-1):
 			return nil
-		case pages > want && (factor == 100 || want >= largeIndex && ratio <= tolerated || build > maxBuilds):
+		case pages > want && (factor == 100 || want >= largeIndex && (ratio <= tolerated || ratio*float64(factor) > 100*hopeless) || build > maxBuilds):
 			return nil
 		case pages > want && pages == former: // few long lists of rows fill a page, so small steps change nothing
 			next = 100
