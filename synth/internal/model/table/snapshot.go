@@ -36,12 +36,12 @@ func (t *Table) Revert(snapshot *Table) {
 
 // SameRows reports whether a table is still as its snapshot has it.
 func (t *Table) SameRows(snapshot *Table) bool {
+	// One that still shares its codes with the snapshot need not be read.
 	return slices.EqualFunc(t.Dims, snapshot.Dims, func(a, b *Dim) bool {
-		for row := range int32(min(t.Rows, a.Codes.Len())) {
-			if a.Codes.Get(row) != b.Codes.Get(row) {
-				return false
-			}
-		}
-		return true
+		return same(a.Codes.Small, b.Codes.Small, t.Rows) && same(a.Codes.Medium, b.Codes.Medium, t.Rows) && same(a.Codes.Large, b.Codes.Large, t.Rows)
 	})
+}
+
+func same[Code comparable](a, b []Code, rows int) bool {
+	return len(a) == 0 || &a[0] == &b[0] || slices.Equal(a[:rows], b[:rows])
 }
