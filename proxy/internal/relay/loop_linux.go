@@ -135,6 +135,9 @@ func (l *loop) post(f func()) {
 }
 
 func (l *loop) run() {
+	// Else each preemption moves the loop to another thread, which the kernel may wake on a busy core.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
 	events := make([]unix.EpollEvent, 256)
 	for !l.stopped {
 		woken := false
