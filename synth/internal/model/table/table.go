@@ -90,6 +90,9 @@ func (d *Dim) SetDomain(domain *column.Domain, store bool, order Order) {
 	}
 }
 
+// DropValues lets go of the values of a dimension that is not stored. A snapshot keeps them.
+func (d *Dim) DropValues() { d.Domain, d.stream = nil, nil }
+
 func (d *Dim) reserve() {
 	d.Counts = make([]int32, d.size)
 	d.banned = make([]uint64, d.size/64+1)

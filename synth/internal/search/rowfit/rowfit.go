@@ -157,11 +157,25 @@ func (f *fitter) finishTable(ctx context.Context, task *task) error {
 	switch f.Fitted(int64(t.Rows)); {
 	case f.plan.Sliced(t.Def):
 	case !f.staysOpen(t.Def):
-		return f.Ready(t.Dataset())
+		return f.Ready(f.partWith(t).Dataset())
 	case f.Drafts && !task.missed:
 		return f.giveDraft(t)
 	}
 	return nil
+}
+
+// partWith returns a final table's rows, and keeps only the columns that later tables may read. So the others go once they are loaded.
+func (f *fitter) partWith(t *table.Table) *table.Table {
+	f.shared.Lock()
+	defer f.shared.Unlock()
+	final := t.Snapshot()
+	for _, dim := range t.Dims {
+		if !dim.Stored() {
+			delete(f.domains, dim.Column)
+			dim.DropValues()
+		}
+	}
+	return final
 }
 
 // giveDraft hands a table over as it is now.

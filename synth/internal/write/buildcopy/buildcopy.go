@@ -160,6 +160,9 @@ func Conclude(record *copydb.Record, outcomes []workload.Outcome, enums planneri
 	return append(steps, plannerinputs.Write(record, record.Catalog.Tables, enums)...)
 }
 
+// maxWaiting bounds the tables that are fitted and not yet loaded, each of which holds its values in memory.
+const maxWaiting = 100
+
 // load fits the tables, and loads each that is not loaded yet as soon as it is ready.
 func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record, one loadTable) ([]workload.Outcome, error) {
 	var rows, entries int64
@@ -174,17 +177,24 @@ func (j *Job) load(ctx context.Context, db *copydb.DB, record *copydb.Record, on
 	group, ctx := errgroup.WithContext(ctx)
 	var outcomes []workload.Outcome
 	group.Go(func() (err error) {
-		// Every later table waits for the fit, so the loads leave it a core.
+		// Every later table waits for the fit, so the loads leave it a core, until it has to wait for them.
+		yieldCore := func() {}
 		if copydb.Workers() > 1 && loader.Slots.TryAcquire(1) {
-			defer loader.Slots.Release(1)
+			yieldCore = sync.OnceFunc(func() { loader.Slots.Release(1) })
 		}
+		defer yieldCore()
+		waiting := make(chan struct{}, maxWaiting)
 		var latest sync.Map // by name, a channel that is closed when the table's last load is over
 		ready := func(table dataset.Table) error {
+			if len(waiting) == maxWaiting {
+				yieldCore()
+			}
+			waiting <- struct{}{} // every load ends when ctx does
 			name, over := table.Definition().Name, make(chan struct{})
 			draft, again := latest.Swap(name, over)
 			_, done := record.Loaded[name.SQL()]
 			group.Go(func() error {
-				defer close(over)
+				defer func() { close(over); <-waiting }()
 				if again { // whatever is loaded may be the draft
 					<-draft.(chan struct{})
 				} else if done && j.Rounds == 0 { // else it may be of a later round
