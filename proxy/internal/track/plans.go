@@ -86,7 +86,8 @@ func (e *execution) addNested(plan traffic.Plan) {
 // Among equal texts, the portal now being dropped comes first, then the statement
 // now running. COMMIT drops portals in no known order, so there a tie has no answer.
 func (t *Tracker) ownerOf(plan []byte, duration time.Duration) *execution {
-	if e := t.dropping(); e != nil && e.mayOwn(plan, duration) {
+	// A plan's time includes the dropping, which a busy server can take long over. It tells only against a Query that runs now.
+	if e := t.dropping(); e != nil && (e.mayOwn(plan, duration) || t.queue.oldest() != wire.Query && e.mayOwn(plan, 0)) {
 		return e
 	}
 	if e := t.current(); e != nil && e.own == nil && (e.hints.kind == ordinary || e.hints.kind == execute) && e.quotedIn(plan) {

@@ -137,6 +137,29 @@ func TestClockCountsOnlyWhatTheServerOwes(t *testing.T) {
 	}
 }
 
+// A busy server can be held up while it finishes a portal's executor, and counts that time in the plan.
+func TestAPlanThatOutlastsItsRunIsThePortalsUnlessTheTextRunsAgain(t *testing.T) {
+	notice := planNotice(lookup).(*pgproto3.NoticeResponse)
+	notice.Message = strings.Replace(notice.Message, "0.010", "8.000", 1)
+	for name, next := range map[string]struct {
+		roundTrip
+		owner int
+	}{
+		"Bind":  {roundTrip{encode(&pgproto3.Bind{}, &pgproto3.Sync{}), encode(notice, &pgproto3.BindComplete{}, ready('T'))}, 0},
+		"Close": {roundTrip{encode(&pgproto3.Close{ObjectType: 'P'}, &pgproto3.Sync{}), encode(notice, &pgproto3.CloseComplete{}, ready('T'))}, 0},
+		"Query": {roundTrip{encode(query(lookup)), encode(row, notice, tag("SELECT 1"), ready('T'))}, 1},
+	} {
+		tracker, r := loggedIn(0)
+		tracker.FromClient(encode(append([]pgproto3.Message{&pgproto3.Parse{Query: lookup}, &pgproto3.Bind{}}, runs...)...), 0)
+		tracker.FromServer(encode(&pgproto3.ParseComplete{}, &pgproto3.BindComplete{}, row, tag("SELECT 1"), ready('T')), time.Millisecond)
+		tracker.FromClient(next.requests, 2*time.Millisecond)
+		tracker.FromServer(next.replies, 11*time.Millisecond)
+		if got := slices.IndexFunc(r.slow, func(s *traffic.Statement) bool { return s.OwnPlan() != nil }); got != next.owner {
+			t.Errorf("%s: the plan went to statement %d of %d, want %d", name, got, len(r.slow), next.owner)
+		}
+	}
+}
+
 func TestOnlyPlansAreTakenOutHoweverTheStreamIsCut(t *testing.T) {
 	long := strings.Repeat("x", testConfig.MaxPlan)
 	others := []pgproto3.Message{
