@@ -27,8 +27,11 @@ type bound struct {
 // ranges that hold an address. It may give more than pass. It returns nil if all rows have to be read.
 func (c *compiler) band(source *view.Source, b *view.Block, s scope) func() []int32 {
 	size := c.tables[source.Table].Rows
-	if source.Table == c.changing.Def || size < leastBandRows || size > mostBandRows {
+	if source.Table == c.changing.Def || size > mostBandRows {
 		return nil
+	}
+	if equal := c.byComputedKey(source, b, s); equal != nil || size < leastBandRows {
+		return equal
 	}
 	var bounds []*bound
 	for _, cond := range b.Conds {

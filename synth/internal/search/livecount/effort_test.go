@@ -1,6 +1,7 @@
 package livecount_test
 
 import (
+	"math"
 	"testing"
 
 	"github.com/pgrepro/pgrepro/synth/internal/model/view"
@@ -33,6 +34,23 @@ func TestCountsShareWhatIsWorkedOutForEachCode(t *testing.T) {
 	}
 	if rows := int64(scene.Table.Rows); first.CountingSteps < rows || second.CountingSteps >= rows {
 		t.Errorf("%d and %d steps for %d rows, which only the first count needs to visit", first.CountingSteps, second.CountingSteps, rows)
+	}
+}
+
+func TestAJoinOnAComputedKeyVisitsOnlyItsMatches(t *testing.T) {
+	for seed := range uint64(5) {
+		problem := searchtest.New(seed, 0)
+		parent, child := &view.Source{Table: problem.Parent, Alias: "p"}, &view.Source{Table: problem.Child, Alias: "c"}
+		a, b := view.Column(parent, "a"), view.Column(parent, "b")
+		key := view.Apply(view.Case, view.Apply(view.Less, a, view.Num(2)), view.Num(math.NaN()), view.Apply(view.Add, a, b))
+		matches := view.Apply(view.Equal, key, view.Apply(view.Add, view.Column(child, "x"), view.Column(child, "z")))
+		scene := problem.Scene(t, []*view.Constraint{rowsOf(&view.Block{Sources: []*view.Source{parent, child}, Conds: []*view.Expr{matches}})})
+		scene.Place()
+		scene.Start(all)
+		tally := scene.Tallies[0]
+		if want := scene.Rows(t).Count(tally.Constraint); want == 0 || tally.Count != want || float64(tally.CountingSteps) > want+float64(scene.Table.Rows) {
+			t.Errorf("seed %d: %g were counted in %d steps, want %g", seed, tally.Count, tally.CountingSteps, want)
+		}
 	}
 }
 

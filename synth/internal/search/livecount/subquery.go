@@ -31,10 +31,7 @@ func (s *snapshot) get() []float64 {
 
 func (c *compiler) hold(e *view.Expr, compute func() []float64) *snapshot {
 	s := &snapshot{compute: func() []float64 {
-		// It runs once, so it is not charged to the row that happens to ask first.
-		steps, limit := c.steps, c.limit
-		c.limit = steps + c.allowance(e.Parts...)
-		defer func() { c.heldSteps, c.steps, c.limit = c.heldSteps+c.steps-steps, steps, limit }()
+		defer c.once(e.Parts...)()
 		return compute()
 	}}
 	for _, part := range e.Parts {
@@ -47,6 +44,13 @@ func (c *compiler) hold(e *view.Expr, compute func() []float64) *snapshot {
 	}
 	c.snapshots = append(c.snapshots, s)
 	return s
+}
+
+// once gives work that is done once an allowance of its own, so that it is not charged to the row that happens to ask first.
+func (c *compiler) once(blocks ...*view.Block) (done func()) {
+	steps, limit := c.steps, c.limit
+	c.limit = steps + c.allowance(blocks...)
+	return func() { c.heldSteps, c.steps, c.limit = c.heldSteps+c.steps-steps, steps, limit }
 }
 
 // mostPatience is what counting may take beyond ten visits to each row.
