@@ -45,8 +45,9 @@ type compiler struct {
 	snapshots  []*snapshot
 	boundaries map[string]*boundary
 	answers    map[*column.Function]map[uint64]float64
-	// inPass is set during a pass over all rows, in which none changes.
+	// inPass is set during a pass over all rows, and ofPass lists the memos that end with it.
 	inPass bool
+	ofPass []*memo
 	// inTrial is set while a change is measured, and lost if the server could not be asked.
 	inTrial bool
 	lost    error

@@ -176,6 +176,7 @@ const rowsPerStep = 8
 
 // countTerms adds the terms' counts over all rows to their tallies, or takes them away.
 func (s *State) countTerms(terms []*term, sign int32) {
+	defer s.beginPass()()
 	s.sign = sign
 	for _, t := range terms {
 		if s.ctx.Err() != nil || t.tally.Err != nil {
@@ -186,9 +187,7 @@ func (s *State) countTerms(terms []*term, sign int32) {
 			held.get() // now, and not in the middle of a trial
 		}
 		sum, steps := 0.0, s.steps
-		s.inPass = true
 		done := s.eachAnchor(t, func(row int32) { sum += t.value(row) })
-		s.inPass = false
 		if s.steps += int64(t.anchor.Rows) / rowsPerStep; !t.measured {
 			t.measured, t.tally.rowSteps, t.tally.CountingSteps = true, t.tally.rowSteps+s.steps-steps, t.tally.CountingSteps+s.Steps()-began
 		}
