@@ -16,9 +16,9 @@ func paceCollector() (stop func()) {
 	if os.Getenv("GOGC") != "" {
 		return func() {}
 	}
-	const leastPercent = 10
+	const leastPercent = 5
 	// The ballast is never touched, so it takes no memory. It keeps a small heap from being collected all the time.
-	ballast, done := make([]byte, 256<<20), make(chan struct{})
+	ballast, done := make([]byte, 512<<20), make(chan struct{})
 	debug.SetGCPercent(leastPercent)
 	go func() {
 		defer runtime.KeepAlive(ballast)
