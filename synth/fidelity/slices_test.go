@@ -103,6 +103,11 @@ CREATE INDEX ON stops (parcel_id);`)
 		serial+"SELECT count(*) FROM parcels p WHERE grams > 100 AND EXISTS (SELECT FROM stops WHERE parcel_id = p.id AND parcel_id BETWEEN 30100 AND 30900 AND late)")
 	r := reproduce(t, captured, synth.Options{SliceRows: 250_000})
 	r.compare(t, 1.1)
+	// Each bucket of the key's histogram has whole stripes of some slices, a few values of others, and none of the rest.
+	if spread := pgtest.Value[float64](t, r.url, `SELECT stddev(stops)::float8 FROM (SELECT count(parcel_id) stops
+		FROM parcels LEFT JOIN stops ON parcel_id = id GROUP BY id / 200) stretches`); spread > 60 {
+		t.Errorf("the stops of 200 neighbouring parcels, which are 400 in production, deviate by %.0f", spread)
+	}
 	for table, key := range map[string]string{"parcels": "id", "stops": "parcel_id"} {
 		query := fmt.Sprintf(`SELECT count(*) FILTER (WHERE page <> former) FROM (SELECT page, lag(page) OVER (ORDER BY %[2]s, ctid) former
 			FROM (SELECT ctid, %[2]s, (ctid::text::point)[0] page FROM %[1]s WHERE %[2]s BETWEEN 10000 AND 130000) placed) steps`, table, key)

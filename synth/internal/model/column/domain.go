@@ -36,6 +36,8 @@ type Domain struct {
 	binary bool
 	// grownFrom is the domain that had all the same values but some spare ones.
 	grownFrom *Domain
+	// stripedFrom is the domain of all slices, if this one has stripes of it.
+	stripedFrom *Domain
 }
 
 // segment is a run with its values.

@@ -58,13 +58,39 @@ func (o *Oracle) Shares(ctx context.Context, d *Domain, child *catalog.Column) (
 		}
 		return share, common, ctx.Err()
 	}
-	from := used.below(bounds[0].key, false)
-	for _, bound := range bounds[1:] {
-		to := max(used.below(bound.key, true), 1)
-		spread(min(from, to-1), to, rest/float64(len(bounds)-1))
+	own := used.buckets(bounds)
+	parts, total := slices.Repeat([]float64{1}, len(own)), float64(len(own))
+	if d.stripedFrom != nil {
+		// A slice has much of some buckets and little of others. Each value must still get what it would in the whole.
+		held, sum := make([]float64, len(own)), 0.0
+		for i, whole := range newUsedCodes(d.stripedFrom).buckets(bounds) {
+			held[i] = float64(max(own[i].to-own[i].from, 0)) / float64(max(whole.to-whole.from, 1))
+			sum += held[i]
+		}
+		if sum > 0 {
+			parts, total = held, sum
+		}
+	}
+	from := own[0].from
+	for i, b := range own {
+		to := max(b.to, 1)
+		spread(min(from, to-1), to, rest*parts[i]/total)
 		from = to
 	}
 	return share, common, ctx.Err()
+}
+
+// usedSpan is the values with rows that have the numbers [from, to).
+type usedSpan struct{ from, to int64 }
+
+// buckets returns the values between each two neighbouring bounds of a histogram.
+func (u *usedCodes) buckets(bounds []point) (spans []usedSpan) {
+	from := u.below(bounds[0].key, false)
+	for _, bound := range bounds[1:] {
+		to := u.below(bound.key, true)
+		spans, from = append(spans, usedSpan{from, to}), to
+	}
+	return spans
 }
 
 // usedCodes numbers the values of a domain that have rows.

@@ -40,9 +40,10 @@ func (d *Domain) slice(slice Slice, apart bool, stripe int64) *Domain {
 	_, null.Rows = rows.Deal(null.Rows)
 	values := rows // in step with the rows, so that each value of a unique column gets exactly one
 	segments, owed, last := []segment{null}, int64(0), 0
+	var stripedFrom *Domain
 	for s, own := range d.stripes(slice, apart, stripe) {
 		if own {
-			segments, last = append(segments, s), len(segments)
+			segments, last, stripedFrom = append(segments, s), len(segments), d
 			continue
 		}
 		length := int64(s.Len)
@@ -80,7 +81,9 @@ func (d *Domain) slice(slice Slice, apart bool, stripe int64) *Domain {
 		}
 	}
 	segments[last].Rows += owed
-	return newDomain(d.typ, d.family, segments)
+	part := newDomain(d.typ, d.family, segments)
+	part.stripedFrom = stripedFrom
+	return part
 }
 
 // stripes lists the values other than NULL that are left to be dealt one by one, and between them those that are the slice's own.
